@@ -1,0 +1,95 @@
+"""How results show themselves: as text in a terminal, as HTML in a notebook."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_MOST_ROWS = 60
+
+
+def printable(text: object) -> str:
+    """Text with its control characters spelt out, so that it cannot steer a terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def cell(value: Any, digits: int = 6) -> str:
+    """A value as short text."""
+    if value is None:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        return f"{value + 0.0:.{digits}g}"
+    if isinstance(value, list | tuple | np.ndarray):
+        shown = [cell(item, digits) for item in value[:12]]
+        return f"[{', '.join(shown)}{f', ... ({len(value)} in all)' if len(value) > 12 else ''}]"
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {cell(item, digits)}" for key, item in value.items())
+    return printable(value)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows to show under a caption."""
+
+    caption: str
+    header: list[str]
+    rows: list[list[Any]]
+
+    @staticmethod
+    def of(caption: str, frame: pd.DataFrame) -> Table:
+        """A data frame, with its index if that has a name."""
+        frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
+        return Table(caption, list(map(str, frame.columns)), frame.astype(object).to_numpy().tolist())
+
+    def text(self) -> str:
+        grid = [list(map(cell, row)) for row in ([self.header] if self.header else []) + self.rows[:_MOST_ROWS]]
+        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+        lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in grid]
+        more = [f"  ... and {len(self.rows) - _MOST_ROWS} more rows"] if len(self.rows) > _MOST_ROWS else []
+        return "\n".join(([printable(self.caption)] if self.caption else []) + lines + more)
+
+    def html(self) -> str:
+        def line(tag: str, row: list[Any]) -> str:
+            return f"<tr>{''.join(f'<{tag}>{escape(cell(value))}</{tag}>' for value in row)}</tr>"
+
+        caption = f"<caption>{escape(self.caption)}</caption>" if self.caption else ""
+        head = f"<thead>{line('th', self.header)}</thead>" if self.header else ""
+        return f"<table>{caption}{head}<tbody>{''.join(line('td', row) for row in self.rows)}</tbody></table>"
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a result has to say: a headline, tables, and warnings."""
+
+    headline: str
+    tables: list[Table]
+    warnings: list[str] = field(default_factory=list)
+
+
+class Shown:
+    """Base of results. A subclass says what to show in `_summary`."""
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        summary = self._summary()
+        warnings = "\n".join(f"Warning: {printable(warning)}" for warning in summary.warnings)
+        parts = [printable(summary.headline), *(table.text() for table in summary.tables if table.rows), warnings]
+        return "\n\n".join(filter(None, parts))
+
+    def _repr_html_(self) -> str:
+        summary = self._summary()
+        tables = "".join(table.html() for table in summary.tables if table.rows)
+        warnings = "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in summary.warnings)
+        return f"<div><p><b>{escape(summary.headline)}</b></p>{tables}{warnings}</div>"

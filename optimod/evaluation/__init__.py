@@ -1,0 +1,1 @@
+"""The only caller of users' code: batching, counting, budgets and failures."""

@@ -1,0 +1,176 @@
+"""The evaluator: every model point passes through here."""
+
+import time
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, is_symbolic, spread
+from ..errors import DeclarationError, Exhausted, UsageError, require_count
+from ..model.expressions import Expression
+from ..model.frame import Cases, Frame
+from ..model.graph import Model
+from ..model.outputs import Output
+from .outputs import run_output
+from .space import Copula, Space
+
+BATCH_POINTS = 2**14
+BATCH_NUMBERS = 2**22
+
+
+class _Batch(Frame):
+    def __init__(self, evaluator: "Evaluator", count: int, *args: Any) -> None:
+        super().__init__(*args)
+        self.evaluator = evaluator
+        self.count = count
+
+    def run(self, output: Output) -> Any:
+        return self.evaluator.run(output, self, self.count)
+
+
+class Evaluator:
+    """Computes quantities in batches of bounded memory, within a budget of points and time.
+
+    `roots` are the declarations that the caller will ask about. If they reach any output, a point counts when it
+    runs one; plain arithmetic on the design is free. Otherwise every point counts.
+    """
+
+    def __init__(
+        self, model: Model, roots: Sequence[Any], max_evaluations: int | None = None, time_limit: float | None = None
+    ) -> None:
+        if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
+            raise UsageError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")
+        self.model = model
+        self.count = 0
+        self.limit = np.inf if max_evaluations is None else require_count("max_evaluations", max_evaluations)
+        self.deadline = np.inf if time_limit is None else time.monotonic() + time_limit
+        self._has_outputs = bool(model.upstream(roots, Output))
+        self._runs_outputs: dict[Expression, bool] = {}
+        self._shapes: dict[tuple[Output, Any], tuple[int, ...]] = {}
+        width = sum(getattr(node, "size", None) or 1 for node in model.upstream(roots, Expression))
+        self.batch = int(np.clip(BATCH_NUMBERS // max(width, 1), 64, BATCH_POINTS))
+        if model.correlations:
+            with np.errstate(all="ignore"):
+                Copula(model, model.correlations).factor(
+                    Cases(model.design_box()[2][None], model.scenario_box()[2][None])
+                )
+
+    @property
+    def remaining(self) -> float:
+        """How many more points the budget allows."""
+        return self.limit - self.count
+
+    def run(self, output: Output, frame: Frame, count: int) -> Any:
+        """An output's value at the frame's points."""
+        value = run_output(self.model, output, lambda name: frame(self.model.nodes[name]), count)
+        for key, entry in value.items() if isinstance(value, dict) else [(None, value)]:
+            shape = self._shapes.setdefault((output, key), entry.shape[1:])
+            if shape != entry.shape[1:]:
+                raise DeclarationError(
+                    f"The output {output.path} returned shape {entry.shape} for {count} points, but earlier had shape "
+                    f"{shape} per point. Points belong on the first axis only; look for a stray [:, None]."
+                )
+        return value
+
+    def __call__(
+        self,
+        nodes: Sequence[Expression],
+        cases: Cases,
+        space: Space | None = None,
+        u: Array | None = None,
+        known: dict[Any, Array] | None = None,
+    ) -> list[Any]:
+        """The values of `nodes` at each case, paired with each row of `u`, or else at the inputs' means."""
+        count = max(cases.rows, 0 if u is None else len(u))
+        self._afford(nodes, count)
+        parts = []
+        for first, last in self._batches(count):
+            rows = slice(first, last)
+            some_known = {node: _rows(value, rows) for node, value in (known or {}).items()}
+            some_u = None if u is None else _rows(u, rows)
+            parts.append(self._batch(nodes, cases.take(rows), space, some_u, some_known, last - first))
+        return _joined(parts)
+
+    def grid(self, nodes: Sequence[Expression], cases: Cases, space: Space, u: Array) -> list[Array]:
+        """The values of `nodes` at every case with every row of `u`, each of shape (cases, rows of u, ...)."""
+        count = cases.rows * len(u)
+        self._afford(nodes, count)
+        parts = []
+        for first, last in self._batches(count):
+            if cases.rows == 1:
+                some_cases, some_u = cases, u[first:last]
+            else:
+                case, node = np.divmod(np.arange(first, last), len(u))
+                some_cases, some_u = cases.take(case), u[node]
+            parts.append(self._batch(nodes, some_cases, space, some_u, None, last - first))
+        values = map(numbers, nodes, _joined(parts))
+        return [value.reshape(cases.rows, len(u), *value.shape[1:]) for value in values]
+
+    def _batches(self, count: int) -> Iterable[tuple[int, int]]:
+        # Two tiny batches come first: an output that broadcasts to (n, n) is caught before it fills the memory.
+        trial = [2, 5] if self._has_outputs and not self._shapes and count > 1024 else []
+        return pairwise(sorted({*range(0, count, self.batch), *trial, count}))
+
+    def _counts(self, nodes: Sequence[Expression]) -> bool:
+        if not self._has_outputs:
+            return True
+        for node in nodes:
+            if node not in self._runs_outputs:
+                self._runs_outputs[node] = bool(self.model.upstream([node], Output, into_statistics=False))
+            if self._runs_outputs[node]:
+                return True
+        return False
+
+    def _afford(self, nodes: Sequence[Expression], count: int) -> None:
+        if count > self.remaining and self._counts(nodes):
+            raise Exhausted(f"max_evaluations={self.limit} does not allow the next {count:,} model points.")
+
+    def _batch(
+        self,
+        nodes: Sequence[Expression],
+        cases: Cases,
+        space: Space | None,
+        u: Array | None,
+        known: dict[Any, Array] | None,
+        count: int,
+    ) -> list[Any]:
+        if time.monotonic() > self.deadline:
+            raise Exhausted("The time limit has passed.")
+        if self._counts(nodes):
+            self.count += count
+        with np.errstate(all="ignore"):
+            frame = _Batch(self, count, cases, space.normals(cases, u) if space and u is not None else None, known)
+            frame.linear = space is not None and space.linear
+            return [_filled(frame(node), count) for node in nodes]
+
+
+def numbers(node: Expression, value: Any) -> Array:
+    """A quantity's value as floats, or an error that says why it has none."""
+    if is_symbolic(value):
+        return value
+    if isinstance(value, dict):
+        raise DeclarationError(f"{node} is a dict. Pick an entry, such as {node}[{next(iter(value), '')!r}].")
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "fiub":
+        raise DeclarationError(f"{node} must be a number here, but it is {value!r:.60}.")
+    return value.astype(float, copy=False)
+
+
+def _rows(value: Array, rows: slice) -> Array:
+    return value if len(value) == 1 else value[rows]
+
+
+def _filled(value: Any, count: int) -> Any:
+    if isinstance(value, dict):
+        return {key: _filled(entry, count) for key, entry in value.items()}
+    return spread(value, count) if isinstance(value, np.ndarray) else value
+
+
+def _joined(parts: list[list[Any]]) -> list[Any]:
+    def join(values: Sequence[Any]) -> Any:
+        if isinstance(values[0], dict):
+            return {key: join([value[key] for value in values]) for key in values[0]}
+        return np.concatenate(values) if isinstance(values[0], np.ndarray) else values[0]
+
+    return parts[0] if len(parts) == 1 else [join(values) for values in zip(*parts, strict=True)]

@@ -1,0 +1,1 @@
+"""The modelling language: declarations, and the graph they compile to."""

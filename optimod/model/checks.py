@@ -1,0 +1,165 @@
+"""Gives a freshly bound model its numbers (bounds, sizes, levels) and refuses what cannot be right."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import DeclarationError, suggest
+from .distributions import Correlation, Distribution, RandomInput
+from .expressions import Comparison, Condition, Declaration, Expression, Junction, postorder
+from .frame import Cases, Frame, NeedsUserCode
+from .goals import CRITERIA, Constraint
+from .graph import Model
+from .outputs import Output
+from .statistics import Statistic
+from .variables import Bounded
+
+_NOWHERE = Cases(np.empty((1, 0)), np.empty((1, 0)))
+
+
+def settle(model: Model) -> None:
+    """Complete the model's declarations in place."""
+    with np.errstate(all="ignore"):
+        _lay_out(model.design, 0)
+        for column, node in enumerate(model.one_ofs):
+            if not node.args:
+                raise DeclarationError(f"{node.path}: OneOf needs at least one candidate.")
+            node.column = column
+        _lay_out(model.ranges, len(model.one_ofs))
+        for random in model.of_kind(RandomInput):
+            if isinstance(random, Distribution):
+                _settle_distribution(random, model)
+            else:
+                _settle_size(random)
+        for statistic in model.of_kind(Statistic):
+            _settle_statistic(statistic)
+        _settle_correlations(model)
+        for goal in model.goals:
+            if goal.criterion not in CRITERIA:
+                raise DeclarationError(
+                    f"{goal.name}: unknown criterion {goal.criterion!r}. {suggest(goal.criterion, CRITERIA)}"
+                )
+            if isinstance(goal.args[0], Condition):
+                raise DeclarationError(f"{goal.name}: a goal needs a quantity. Wrap a condition in om.probability.")
+        for constraint in model.constraints:
+            _settle_constraint(constraint)
+
+
+def _is_fixed(node: Expression) -> bool:
+    return not any(isinstance(part, Bounded | RandomInput | Output | Statistic) for part in postorder([node]))
+
+
+def _numbers(value: Any, owner: object, node: Expression) -> Array:
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "fiu":
+        raise DeclarationError(f"{owner}: expected a number, not {node}.")
+    return value
+
+
+def _fixed(node: Expression, owner: object) -> Array:
+    if not _is_fixed(node):
+        raise DeclarationError(f"{owner}: {node} must be a number or a Parameter, but it varies.")
+    return _numbers(Frame(_NOWHERE)(node), owner, node)[0]
+
+
+def _fixed_number(node: Expression, owner: object) -> float:
+    value = _fixed(node, owner)
+    if value.ndim:
+        raise DeclarationError(f"{owner}: expected one number, not {node}.")
+    return float(value)
+
+
+def _lay_out(nodes: list[Any], column: int) -> None:
+    for node in nodes:
+        node.settle(*(np.asarray(_fixed(arg, node.path)) for arg in node.args))
+        node.columns = slice(column, column + len(node.lower))
+        column = node.columns.stop
+
+
+def _settle_distribution(node: Distribution, model: Model) -> None:
+    if node.mistake:
+        raise DeclarationError(f"{node.path} = {node.family()}: {node.mistake}.")
+    if node.size is not None and (not isinstance(node.size, int | np.integer) or node.size < 1):
+        raise DeclarationError(f"{node.path}: size must be a positive whole number, not {node.size!r}.")
+    fixed = all(map(_is_fixed, node.args))
+    lower, upper, middle = model.scenario_box()
+    ends = [middle] if fixed else [middle, lower, upper, *_each_end(middle, lower, upper)]
+    frame = Frame(Cases(model.design_box()[2][None], np.array(ends)))
+    with suppress(NeedsUserCode):
+        shapes = {_numbers(frame(arg), node.path, arg).shape[1:] for arg in node.args} | {(node.size,)}
+        shapes -= {(), (None,)}
+        if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
+            raise DeclarationError(f"{node.path}: the parameters' shapes do not agree: {sorted(shapes)}.")
+        node.size = shapes.pop()[0] if shapes else None
+        for _, reason in node.faults(frame.parameters(node)):
+            if not _sound_at_another_design(node, model, frame):
+                raise DeclarationError(f"{node.path} = {node.formula()}: {reason}.")
+        if fixed:
+            node.fixed_law = frame.law(node)
+
+
+def _each_end(middle: Array, lower: Array, upper: Array) -> list[Array]:
+    """Rows with one entry at its lower end and all others at their upper end, and the reverse."""
+    own = np.eye(len(middle), dtype=bool)[:64]
+    return [*np.where(own, lower, upper), *np.where(own, upper, lower)]
+
+
+def _sound_at_another_design(node: Distribution, model: Model, frame: Frame) -> bool:
+    """Parameters that depend on the design need to be possible somewhere; the search avoids the rest."""
+    lower, upper, _ = model.design_box()
+    for design in (lower, upper):
+        elsewhere = Frame(Cases(design[None], frame.cases.scenarios))
+        if not any(True for _ in node.faults(elsewhere.parameters(node))):
+            return True
+    return False
+
+
+def _settle_size(node: Any) -> None:
+    sizes = {one.size for one in node.args if isinstance(one, Distribution)}
+    if len(sizes) > 1:
+        raise DeclarationError(f"{node.path}: the candidates differ in size.")
+    node.size = sizes.pop() if sizes else None
+
+
+def _settle_statistic(node: Statistic) -> None:
+    if any(isinstance(part, Statistic) for part in postorder(node.args)):
+        raise DeclarationError(f"{node.formula()} holds a statistic inside a statistic, which is not supported.")
+    if len(node.args) > 1:
+        node.level = _fixed_number(node.args[1], node)
+        if not 0 < node.level < 1:
+            raise DeclarationError(f"{node}: the level must lie between 0 and 1 (0.95, not 95), not {node.level:g}.")
+
+
+def _settle_correlations(model: Model) -> None:
+    inputs = set(model.randoms_in(model.randoms))
+    pairs: dict[frozenset[Any], Correlation] = {}
+    for node in model.correlations:
+        node.rho = _fixed_number(node.args[2], node.name)
+        if node.kind not in ("pearson", "spearman"):
+            raise DeclarationError(f"{node.name}: kind is 'pearson' or 'spearman', not {node.kind!r}.")
+        if not -1 <= node.rho <= 1:
+            raise DeclarationError(f"{node.name}: a correlation lies between -1 and 1, not {node.rho:g}.")
+        for side in node.args[:2]:
+            # An input that was fixed by a plain number is correlated with nothing.
+            if not _is_fixed(side) and (side not in inputs or side.size):
+                raise DeclarationError(f"{node.name}: {side} is not a scalar random input.")
+        pair = frozenset(node.args[:2])
+        if len(pair) == 1:
+            raise DeclarationError(f"{node.name} correlates {node.args[0]} with itself.")
+        if pair in pairs:
+            raise DeclarationError(f"{pairs[pair].name} and {node.name} correlate the same two inputs; keep one.")
+        pairs[pair] = node
+    model.correlations = [node for pair, node in pairs.items() if pair <= inputs and node.rho]
+
+
+def _settle_constraint(node: Constraint) -> None:
+    condition: Declaration = node.args[0]
+    if not isinstance(condition, Condition):
+        raise DeclarationError(f"{node.name} needs a comparison of declared quantities, not {condition}.")
+    for comparison in condition.comparisons():
+        if comparison.sign not in ("<=", ">=", "=="):
+            raise DeclarationError(f"{node.name}: write {comparison} with <=, >= or ==; an optimum sits on the edge.")
+    parts = postorder([condition], lambda part: part.args if isinstance(part, Junction) else ())
+    if any(isinstance(part, Comparison) and part.sign == "==" for part in parts) and len(parts) > 1:
+        raise DeclarationError(f"{node.name}: give each == a Constraint of its own.")

@@ -1,0 +1,209 @@
+"""Binds the declarations of a problem class, its parents and its keywords into one model."""
+
+from copy import copy
+from types import FunctionType
+from typing import Any
+
+from ..errors import DeclarationError, suggest
+from .checks import settle
+from .distributions import Distribution, OneOf, RandomInput
+from .expressions import Alias, Condition, Declaration, Expression, postorder
+from .frame import refuse_cycle
+from .graph import Borrowed, Model
+from .outputs import Output
+from .variables import Bounded, DesignVariable, Parameter
+
+_RESERVED = ("_model", "_changes", "_build", "_read")
+
+
+def compile_model(kind: type, changes: tuple[dict[str, Any], ...], borrowed: Borrowed) -> Model:
+    """The model of `kind` after each layer of `changes`. `borrowed` names copies of the class's declarations."""
+    scope = _Scope(kind, borrowed)
+    for base in reversed(kind.__mro__):
+        scope.add_class(dict(vars(base)))
+    for layer in changes:
+        scope.add_keywords(layer)
+    nodes = scope.bind()
+    for name, node in nodes.items():
+        _name_inner_inputs(name, node)
+    model = Model(kind, nodes, scope.borrowed_by(changes))
+    for output in model.of_kind(Output):
+        output.reads = _reads(output, model)
+    postorder(nodes.values(), lambda node: () if _reads_anything(node) else model.parts(node), refuse_cycle)
+    settle(model)
+    return model
+
+
+def _reads_anything(node: Declaration) -> bool:
+    return isinstance(node, Output) and node.reads is None
+
+
+class _Scope:
+    """Knows each declaration's name, and each name's last declaration."""
+
+    def __init__(self, kind: type, borrowed: Borrowed) -> None:
+        self.kind = kind
+        self.names: dict[Declaration, str] = dict(borrowed)
+        self.final: dict[str, Declaration | None] = {}
+        self.keyword_values: set[Declaration] = set()
+        self.units: dict[str, str | None] = {}
+
+    def add_class(self, body: dict[str, Any]) -> None:
+        for name, value in body.items():
+            if isinstance(value, Declaration) or name in self.final:
+                first = self.names.get(value, name) if isinstance(value, Declaration) else name
+                if first != name and isinstance(value, Bounded) and body.get(first) is value:
+                    _refuse_twins(first, name)
+                self._assign(name, value)
+            elif isinstance(value, list | tuple | dict):
+                self._refuse_hidden(name, value.values() if isinstance(value, dict) else value)
+
+    def add_keywords(self, keywords: dict[str, Any]) -> None:
+        for name, value in keywords.items():
+            if name not in self.final:
+                advice = suggest(name, self.final)
+                if hasattr(self.kind, name):
+                    advice = "It is a plain attribute; declare it as om.Parameter(...) to make it replaceable."
+                raise DeclarationError(f"{self.kind.__name__} declares nothing called {name!r}. {advice}")
+            if isinstance(value, Declaration):
+                if value in self.keyword_values:
+                    value = copy(value)
+                if value not in self.names:
+                    self.keyword_values.add(value)
+            self._assign(name, value)
+
+    def _assign(self, name: str, value: Any) -> None:
+        if name in _RESERVED:
+            raise DeclarationError(f"The name {name} is reserved; choose another.")
+        if isinstance(value, Declaration):
+            value = self._own(name, value)
+        elif isinstance(value, FunctionType | property) and not isinstance(self.final[name], Parameter):
+            raise DeclarationError(f"{name} replaces a declaration with a plain function. Decorate it with @om.output.")
+        elif hasattr(value, "cdf") and not isinstance(self.final[name], Parameter):
+            raise DeclarationError(f"{name} is given another library's distribution. Wrap it: om.Random(...).")
+        elif isinstance(value, list | tuple) and any(isinstance(item, Declaration) for item in value):
+            raise DeclarationError(f"{name} is replaced by a list of declarations. Give one; is there a stray comma?")
+        elif value is not None:
+            value = Parameter(value)
+        if value is not None:
+            self.names[value] = name
+        self.units[name] = getattr(value, "unit", None) or self.units.get(name)
+        self.final[name] = value
+
+    def _own(self, name: str, value: Declaration) -> Declaration:
+        """A declaration that can carry `name` alone, and in which `name` means what it meant before."""
+        first = self.names.get(value, name)
+        if first != name:
+            if isinstance(value, RandomInput):
+                _refuse_twins(first, name)
+            return Alias(value) if isinstance(value, Expression) and not isinstance(value, Condition) else copy(value)
+        if name not in self.final:
+            return value
+
+        def is_inner(node: Declaration) -> bool:
+            return self.names.get(node, name) == name
+
+        copies: dict[Declaration, Declaration] = {}
+        for node in postorder([value], lambda node: [arg for arg in node.args if is_inner(arg)]):
+            if (node in self.names and node is not value) or any(arg in copies for arg in node.args):
+                copies[node] = copy(node)
+                copies[node].args = tuple(copies.get(arg, arg) for arg in node.args)
+        self.names[value] = name
+        return copies.get(value, value)
+
+    def _refuse_hidden(self, name: str, items: Any) -> None:
+        for item in items:
+            hidden = isinstance(item, Declaration) and item not in self.names
+            if hidden and (isinstance(item, Bounded | RandomInput) or not isinstance(item, Expression)):
+                raise DeclarationError(
+                    f"{name} holds {item} inside a collection, where it would be ignored. Give it an attribute of its "
+                    "own, or use size= for a vector. Is there a stray comma?"
+                )
+
+    def _resolve(self, user: Declaration, node: Declaration) -> Declaration:
+        if node not in self.names:
+            return node
+        current = self.final.get(self.names[node])
+        if current is None:
+            raise DeclarationError(f"{self.names[node]} was removed, but {self.names.get(user, 'another')} uses it.")
+        return current
+
+    def bind(self) -> dict[str, Any]:
+        """Copies of the final declarations that refer to each other."""
+        final = {name: node for name, node in self.final.items() if node is not None}
+
+        def parts(node: Declaration) -> list[Declaration]:
+            return [self._resolve(node, arg) for arg in node.args]
+
+        def labelled(node: Declaration) -> Any:
+            result = copy(node)
+            if node in self.names:
+                result.name = result.path = self.names[node]
+                result.unit = self.units[result.name]
+            return result
+
+        bound: dict[Declaration, Any] = {}
+        for node in postorder(final.values(), parts, lambda path: refuse_cycle(list(map(labelled, path)))):
+            bound[node] = labelled(node)
+            args = [bound[part] for part in parts(node)]
+            bound[node].args = tuple(_as_candidates(args) if isinstance(node, OneOf) else args)
+        return {name: bound[node] for name, node in final.items()}
+
+    def borrowed_by(self, changes: tuple[dict[str, Any], ...]) -> Borrowed:
+        """The class's declarations that the keywords refer to."""
+        given = [value for layer in changes for value in layer.values() if isinstance(value, Declaration)]
+        used = postorder(given)
+        return [(node, self.names[node]) for node in used if node in self.names and node not in self.keyword_values]
+
+
+def _refuse_twins(first: str, second: str) -> None:
+    raise DeclarationError(
+        f"{first} and {second} are one object. Declare it twice for two separate inputs, or write "
+        f"{second} = 1 * {first} for one input with two names."
+    )
+
+
+def _as_candidates(args: list[Any]) -> list[Any]:
+    """Distributions inside a OneOf lend it their law; they are not inputs of their own."""
+    candidates = []
+    for arg in [part for one in args for part in (one.args if isinstance(one, OneOf) else [one])]:
+        if isinstance(arg, Distribution):
+            arg = copy(arg)
+            arg.name, arg.path, arg.is_candidate = "", "", True
+        candidates.append(arg)
+    return candidates
+
+
+def _name_inner_inputs(name: str, root: Declaration) -> None:
+    taken = {name}
+    for parent in reversed(postorder([root], lambda node: [arg for arg in node.args if not arg.name])):
+        for index, node in enumerate(parent.args):
+            if node.path or not isinstance(node, Bounded | RandomInput | Output):
+                continue
+            if isinstance(node, DesignVariable):
+                raise DeclarationError(f"{name} contains the design variable {node}, which needs a name of its own.")
+            if isinstance(node, Output) or getattr(node, "is_candidate", False):
+                node.path = name
+                continue
+            stem = f"{name}.{parent.keys[index] if isinstance(parent, Distribution) else type(node).__name__.lower()}"
+            node.path = next(
+                path for path in (stem, *(f"{stem}{i + 2}" for i in range(len(taken)))) if path not in taken
+            )
+            taken.add(node.path)
+
+
+def _reads(output: Output, model: Model) -> tuple[str, ...] | None:
+    attributes = output.attributes(model.kind)
+    if attributes is None:
+        return None
+    for name in sorted(attributes - set(model.quantities)):
+        if name in model.nodes:
+            raise DeclarationError(
+                f"The output {output.path} reads {name}, which has no value at a single point. Statistics, goals and "
+                "constraints belong in the class body."
+            )
+        if not hasattr(model.kind, name) or isinstance(getattr(model.kind, name), Declaration):
+            raise DeclarationError(
+                f"The output {output.path} reads self.{name}, which is not declared. {suggest(name, model.quantities)}"
+            )
+    return tuple(name for name in model.quantities if name in attributes)

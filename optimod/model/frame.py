@@ -1,0 +1,158 @@
+"""The values of a model's quantities at one batch of points."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import notes
+from ..arrays import Array, columns, spread
+from ..errors import DeclarationError, OptimodError, UsageError
+from .distributions import Distribution, OneOf, RandomInput
+from .expressions import Expression, postorder
+from .laws import Law
+from .outputs import Output
+from .statistics import Statistic
+from .variables import Bounded, DesignVariable
+
+
+class Cases(NamedTuple):
+    """Designs, each with a model of the uncertainty (a scenario). Either array may have one row for all."""
+
+    designs: Array
+    scenarios: Array
+
+    @property
+    def rows(self) -> int:
+        return max(len(self.designs), len(self.scenarios))
+
+    def take(self, rows: Any) -> Cases:
+        """Some of the cases, by slice or by an array of indices."""
+        return Cases(*(part if len(part) == 1 else part[rows] for part in self))
+
+    @staticmethod
+    def joined(several: list[Cases]) -> Cases:
+        """Several sets of cases, one after the other."""
+        designs = [spread(cases.designs, cases.rows) for cases in several]
+        return Cases(np.concatenate(designs), np.concatenate([spread(c.scenarios, c.rows) for c in several]))
+
+
+class NeedsUserCode(Exception):
+    """A plain frame met an output, which only the evaluator may run."""
+
+
+def _operands(node: Expression) -> tuple[Any, ...]:
+    return () if isinstance(node, RandomInput | Bounded | Statistic) else node.args
+
+
+def _plan(node: Expression) -> list[Expression]:
+    if "_plan" not in vars(node):
+        vars(node)["_plan"] = postorder([node], _operands)
+    return vars(node)["_plan"]
+
+
+class Frame:
+    """Computes each quantity once, on demand.
+
+    `normals` gives the standard normal value behind each random input; an input without one is at its mean.
+    `known` holds values that are not computed here, such as those of statistics. If `linear`, every input is its mean
+    plus its normal value times its deviation, as first-order methods assume.
+    """
+
+    linear = False
+
+    def __init__(
+        self, cases: Cases, normals: dict[Any, Array] | None = None, known: dict[Any, Any] | None = None
+    ) -> None:
+        self.cases = cases
+        self.normals = normals or {}
+        self.values: dict[Any, Any] = dict(known or {})
+        self._open: list[Expression] = []
+
+    def __call__(self, node: Expression) -> Any:
+        values = self.values
+        if node not in values:
+            for step in _plan(node):
+                if step not in values:
+                    values[step] = self._compute(step)
+        return values[node]
+
+    def run(self, output: Output) -> Any:
+        """The value of an output."""
+        raise NeedsUserCode
+
+    def _compute(self, node: Expression) -> Any:
+        if isinstance(node, Bounded):
+            return node.read(self.cases.designs if isinstance(node, DesignVariable) else self.cases.scenarios)
+        if isinstance(node, Output | RandomInput):
+            return self._guarded(node)
+        if isinstance(node, Statistic):
+            raise UsageError(f"{node} is a statistic, so it has no value at a single point. Use it in the class body.")
+        try:
+            return node.compute(*[self.values[arg] for arg in node.args])
+        except OptimodError:
+            raise
+        except (ValueError, TypeError, IndexError, AttributeError) as error:
+            parts = ", ".join(f"{arg} is {_kind(self.values[arg])}" for arg in node.args)
+            raise DeclarationError(f"Cannot compute {node}, where {parts}: {error}") from error
+
+    def _guarded(self, node: Output | RandomInput) -> Any:
+        for depth, waiting in enumerate(self._open):
+            if waiting is node:
+                refuse_cycle(self._open[depth:])
+        self._open.append(node)
+        try:
+            return self.run(node) if isinstance(node, Output) else self._draw(node, self.normals.get(node))
+        finally:
+            self._open.pop()
+
+    def law(self, node: Distribution) -> Law:
+        """The law of a distribution at these points."""
+        return node.fixed_law or node.law(self.parameters(node))
+
+    def parameters(self, node: Distribution) -> list[Array]:
+        """The values of a distribution's arguments, shaped to broadcast against its own."""
+        values = [self(arg) for arg in node.args]
+        return [columns(value) for value in values] if node.size else values
+
+    def _draw(self, node: Expression, normal: Array | None) -> Array:
+        if isinstance(node, OneOf):
+            return self._draw_candidates(node, normal)
+        if not isinstance(node, Distribution):
+            return self(node)
+        law = self.law(node)
+        if normal is not None:
+            value = law.mean() + law.std() * normal if self.linear else law.from_normal(normal)
+        else:
+            value = law.mean() + np.zeros((1, node.size)) if node.size else law.mean()
+        if not node.fixed_law:
+            for impossible, reason in node.faults(self.parameters(node)):
+                value = np.where(impossible, np.nan, value)
+                if listener := notes.listener():
+                    listener.add(f"{node.path} was undefined at some points: {reason}.", 1, 1)
+        return value
+
+    def _draw_candidates(self, node: OneOf, normal: Array | None) -> Array:
+        picks = self.cases.scenarios[:, node.column]
+        value = self._draw(node.args[int(picks[0])], normal)
+        for pick in np.unique(picks[picks != picks[0]]):
+            chosen = (picks == pick).reshape((-1, 1) if node.size else -1)
+            value = np.where(chosen, self._draw(node.args[int(pick)], normal), value)
+        return value
+
+
+def refuse_cycle(path: list[Any]) -> None:
+    """Raise the error for quantities that depend on each other."""
+    names = [node.name for node in path if node.name] or [str(path[0])]
+    raise DeclarationError(
+        f"There is a cycle: {' -> '.join([*names, names[0]])}. Solve the loop inside one output instead."
+    )
+
+
+def _kind(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"a dict with the keys {', '.join(map(repr, value))}"
+    if not isinstance(value, np.ndarray):
+        return repr(value)
+    return "one value" if value.ndim == 1 else f"an array of shape {value.shape[1:]}"

@@ -1,0 +1,160 @@
+"""A compiled problem: its declarations bound to each other, and sorted by role."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from inspect import cleandoc
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import UsageError, suggest
+from .distributions import Correlation, Distribution, OneOf, RandomInput
+from .expressions import Declaration, Expression, Item, postorder
+from .goals import Constraint, Goal
+from .outputs import Output
+from .statistics import Statistic
+from .variables import Bounded, DesignVariable, Parameter
+
+Borrowed = list[tuple[Declaration, str]]
+T = TypeVar("T")
+
+_ROLES: dict[Any, str] = {
+    DesignVariable: "design",
+    Parameter: "fixed",
+    OneOf | Bounded: "imprecise",
+    RandomInput: "random",
+    Correlation: "correlation",
+    Goal: "goal",
+    Constraint: "constraint",
+    Declaration: "computed",
+}
+
+
+class Model:
+    """Everything that the rest of optimod knows about a problem."""
+
+    def __init__(self, kind: type, nodes: dict[str, Any], borrowed: Borrowed) -> None:
+        self.kind = kind
+        self.title = kind.__name__
+        self.summary = " ".join(cleandoc(kind.__doc__ or "").split("\n\n")[0].split())
+        self.nodes = nodes
+        self.borrowed = borrowed
+        self.everything = postorder(nodes.values())
+        self.design = [node for node in nodes.values() if isinstance(node, DesignVariable)]
+        self.randoms = [node for node in self.of_kind(RandomInput) if not getattr(node, "is_candidate", False)]
+        self.one_ofs = self.of_kind(OneOf)
+        self.ranges = [node for node in self.of_kind(Bounded) if not isinstance(node, DesignVariable)]
+        self.correlations = self.of_kind(Correlation)
+        self.goals = self.of_kind(Goal)
+        self.constraints = self.of_kind(Constraint)
+        self.quantities = {
+            name: node
+            for name, node in nodes.items()
+            if isinstance(node, Expression) and not any(isinstance(part, Statistic) for part in postorder([node]))
+        }
+
+    def of_kind(self, kind: type[T]) -> list[T]:
+        """The declarations of one kind, named or not."""
+        return [node for node in self.everything if isinstance(node, kind)]
+
+    def parts(self, node: Any) -> Sequence[Any]:
+        """What the value of `node` is computed from."""
+        if isinstance(node, Output):
+            return list(self.quantities.values()) if node.reads is None else [self.nodes[name] for name in node.reads]
+        return () if isinstance(node, Bounded) else node.args
+
+    def upstream(self, roots: Iterable[Any], kind: type[T], *, into_statistics: bool = True) -> list[T]:
+        """The declarations of one kind that `roots` can depend on, `roots` included."""
+
+        def parts(node: Any) -> Sequence[Any]:
+            return () if isinstance(node, Statistic) and not into_statistics else self.parts(node)
+
+        return [node for node in postorder(roots, parts) if isinstance(node, kind)]
+
+    def randoms_in(self, roots: Iterable[Any], *, into_statistics: bool = True) -> list[RandomInput]:
+        """The random inputs behind `roots`, by name, so that the order of declaration changes no result."""
+        found = self.upstream(roots, RandomInput, into_statistics=into_statistics)
+        return sorted(filter(_is_drawn, found), key=lambda node: node.path)
+
+    def imprecise_in(self, roots: Iterable[Any]) -> list[OneOf | Bounded]:
+        """The candidate sets and ranges behind `roots`."""
+        found = set(self.upstream(roots, Declaration))
+        return [node for node in (*self.one_ofs, *self.ranges) if node in found]  # type: ignore[misc]
+
+    def lookup(self, name: str) -> Any:
+        """A declaration by name. `run.stress` and `x[2]` name an entry of a dict or a vector."""
+        if isinstance(name, str) and name not in self.nodes:
+            whole, _, key = name.rstrip("]").replace("[", ".").partition(".")
+            if key and whole in self.quantities:
+                entry = Item(self.nodes[whole], int(key) if key.lstrip("-").isdigit() else key.strip("'\""))
+                entry.name = name
+                return entry
+        if not isinstance(name, str) or name not in self.nodes:
+            raise UsageError(f"{self.title} declares nothing called {name!r}. {suggest(name, self.nodes)}")
+        return self.nodes[name]
+
+    def quantity(self, name: str) -> Expression:
+        """The quantity called `name`, which must have a value at each point. A goal stands for its quantity."""
+        node = self.lookup(name)
+        node = node.args[0] if isinstance(node, Goal) else node
+        if not isinstance(node, Expression) or self.upstream([node], Statistic):
+            known = ", ".join(list(self.quantities)[:20])
+            raise UsageError(f"{name} is not a quantity with a value at each point. Choose from: {known}.")
+        return node
+
+    def design_box(self) -> tuple[Array, Array, Array]:
+        """Lower bounds, upper bounds and start of the design's row."""
+        return _box([(node.lower, node.upper, node.start) for node in self.design])
+
+    def scenario_box(self) -> tuple[Array, Array, Array]:
+        """The same for a scenario's row: the index of each candidate, then the value of each range."""
+        picks = [(np.zeros(1), np.array([len(node.args) - 1.0]), np.zeros(1)) for node in self.one_ofs]
+        return _box(picks + [(node.lower, node.upper, node.start) for node in self.ranges])
+
+    def encode(self, design: Any, needed: Iterable[Any] | None = None) -> Array:
+        """The row of a design given as a dict or a result. Variables that `needed` does not use may be left out."""
+        given = {} if design is None else design if isinstance(design, Mapping) else getattr(design, "design", design)
+        if not hasattr(given, "keys"):
+            raise UsageError(f"A design is a dict of values by name, or a Result, not {design!r}.")
+        names = [node.name for node in self.design]
+        for name in dict(given):
+            fixed = self.nodes.get(name)
+            if name not in names and not (isinstance(fixed, Parameter) and np.array_equal(fixed.value, given[name])):
+                advice = f"Replace it by keyword: {self.title}({name}=...)." if name in self.nodes else ""
+                raise UsageError(f"{name!r} is not a design variable of {self.title}. {advice or suggest(name, names)}")
+        used = self.design if needed is None else self.upstream(needed, DesignVariable)
+        if missing := [node.name for node in used if node.name not in given and (node.lower < node.upper).any()]:
+            raise UsageError(f"The design lacks {', '.join(missing)}. Pass design={{{missing[0]!r}: ...}} or a Result.")
+        row = self.design_box()[2]
+        for node in self.design:
+            if node.name in given:
+                row[node.columns] = node.encode(given[node.name])
+        return row
+
+    def decode(self, row: Array) -> dict[str, Any]:
+        """The design as Python values by name."""
+        return {node.name: node.decode(row[node.columns]) for node in self.design}
+
+    def describe(self) -> list[dict[str, str]]:
+        """One row of text for each declaration."""
+        return [
+            {
+                "name": name,
+                "role": next(role for kind, role in _ROLES.items() if isinstance(node, kind)),
+                "formula": node.formula(),
+                "unit": str(node.unit or ""),
+            }
+            for name, node in self.nodes.items()
+            if not name.startswith("_")
+        ]
+
+
+def _is_drawn(node: RandomInput) -> bool:
+    if isinstance(node, Distribution):
+        return not node.is_candidate
+    return any(isinstance(candidate, Distribution) for candidate in node.args)
+
+
+def _box(parts: list[tuple[Array, Array, Array]]) -> tuple[Array, Array, Array]:
+    lower, upper, start = (np.concatenate([np.empty(0), *(part[i] for part in parts)]) for i in range(3))
+    return lower, upper, start

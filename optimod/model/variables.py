@@ -1,0 +1,154 @@
+"""Design variables, parameters, and inputs that are known only as a range."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, plain
+from ..errors import DeclarationError, UsageError, suggest
+from .expressions import Constant, Expression, as_expression
+
+
+class Parameter(Constant):
+    """A fixed value that a subclass, a keyword or a sweep can replace."""
+
+    def __init__(self, value: Any, *, unit: str | None = None) -> None:
+        super().__init__(value)
+        self.unit = unit
+
+    def formula(self) -> str:
+        return f"Parameter({super().formula()})"
+
+
+class Bounded(Expression):
+    """An input that takes its value from a row of numbers: the design's, or the model of the uncertainty's."""
+
+    lower: Array
+    upper: Array
+    start: Array
+    columns: slice
+
+    def settle(self, *values: Array) -> None:
+        """Take the numeric values of `args`, and refuse impossible ones."""
+        raise NotImplementedError
+
+    def _set_bounds(self, lower: Array, upper: Array) -> None:
+        if self.size is None and max(lower.ndim, upper.ndim) == 1:
+            self.size = max(lower.size, upper.size)
+        if self.size is not None and (not isinstance(self.size, int | np.integer) or self.size < 1):
+            raise DeclarationError(f"{self.path}: size must be a positive whole number, not {self.size!r}.")
+        self.lower, self.upper = self._entries(lower, "lower"), self._entries(upper, "upper")
+        if not np.isfinite([self.lower, self.upper]).all():
+            raise DeclarationError(f"{self.path}: the bounds must be finite. Give the widest range that makes sense.")
+        if (self.lower > self.upper).any():
+            raise DeclarationError(f"{self.path}: the lower bound {lower} is above the upper bound {upper}.")
+        self.start = (self.lower + self.upper) / 2
+
+    def _entries(self, value: Array, what: str) -> Array:
+        if value.shape not in ((), (self.size,)):
+            raise DeclarationError(f"{self.path}: {what} has shape {value.shape}, but the size is {self.size or 1}.")
+        return np.full(self.size or 1, value, dtype=float)
+
+    def read(self, rows: Array) -> Array:
+        """The input's value at each row."""
+        return rows[:, self.columns] if self.size else rows[:, self.columns.start]
+
+
+class DesignVariable(Bounded):
+    """Something that the designer chooses."""
+
+    def decode(self, numbers: Array) -> Any:
+        """The Python value that `numbers` stand for."""
+        return numbers.tolist() if self.size else numbers.item()
+
+    def encode(self, value: Any) -> Array:
+        """The numbers that stand for a value which the user gave."""
+        try:
+            numbers = np.array(value, dtype=float)
+        except (TypeError, ValueError):
+            numbers = np.array(np.nan)
+        if not np.isfinite(numbers).all() or numbers.shape not in ((), (self.size,)):
+            wanted = f"{self.size} finite numbers" if self.size else "a finite number"
+            raise UsageError(f"The design gives {self.path} = {value!r}, but it needs {wanted}.")
+        return np.full(self.size or 1, numbers)
+
+
+class Real(DesignVariable):
+    """A continuous design variable, or a vector of `size` of them. Equal bounds fix it."""
+
+    def __init__(
+        self, lower: Any, upper: Any, start: Any = None, size: int | None = None, *, unit: str | None = None
+    ) -> None:
+        self.args = tuple(as_expression(arg) for arg in ((lower, upper) if start is None else (lower, upper, start)))
+        self.size = size
+        self.unit = unit
+
+    def settle(self, *values: Array) -> None:
+        self._set_bounds(*values[:2])
+        if len(values) == 3:
+            self.start = self._entries(values[2], "start")
+            if not ((self.lower <= self.start) & (self.start <= self.upper)).all():
+                raise DeclarationError(
+                    f"{self.path}: the start {values[2]} is outside the bounds {values[0]} to {values[1]}."
+                )
+
+    def formula(self) -> str:
+        return f"{type(self).__name__}({self.args[0]}, {self.args[1]}{f', size={self.size}' if self.size else ''})"
+
+
+class Integer(Real):
+    """A whole-number design variable; both bounds are included."""
+
+    def settle(self, *values: Array) -> None:
+        if any((value != np.round(value)).any() for value in values):
+            raise DeclarationError(f"{self.path}: the bounds and start of an Integer must be whole numbers.")
+        super().settle(*values)
+        self.start = np.floor(self.start)
+
+    def decode(self, numbers: Array) -> Any:
+        return super().decode(np.round(numbers).astype(int))
+
+    def encode(self, value: Any) -> Array:
+        numbers = super().encode(value)
+        if (numbers != np.round(numbers)).any():
+            raise UsageError(f"The design gives {self.path} = {value!r}, but it needs a whole number.")
+        return numbers
+
+
+class Choice(DesignVariable):
+    """A design variable that takes one of several options: numbers, text or any other objects."""
+
+    def __init__(self, options: Iterable[Any], *, unit: str | None = None) -> None:
+        if isinstance(options, str) or not isinstance(options, Iterable):
+            raise DeclarationError(f"Choice takes a list of options, such as Choice([{options!r}, ...]).")
+        listed = sorted(options, key=repr) if isinstance(options, set | frozenset) else options
+        self.options = [plain(option) for option in listed]
+        self.unit = unit
+        self.numeric = all(type(option) in (int, float) for option in self.options)
+        if self.numeric:
+            self.options.sort()
+        if self.numeric or all(isinstance(option, str) for option in self.options):
+            self._table = np.array(self.options, dtype=float if self.numeric else str)
+        else:
+            self._table = np.fromiter(self.options, dtype=object)
+
+    def settle(self, *values: Array) -> None:
+        if not self.options:
+            raise DeclarationError(f"{self.path}: a Choice needs at least one option.")
+        self._set_bounds(np.array(0.0), np.array(len(self.options) - 1.0))
+        self.start = np.floor(self.start)
+
+    def read(self, rows: Array) -> Array:
+        return self._table[np.rint(super().read(rows).astype(float)).astype(int)]
+
+    def decode(self, numbers: Array) -> Any:
+        return self.options[round(numbers.item())]
+
+    def encode(self, value: Any) -> Array:
+        if value not in self.options:
+            raise UsageError(f"{value!r} is not an option of {self.path}. {suggest(value, map(str, self.options))}")
+        return np.array([self.options.index(value)], dtype=float)
+
+    def formula(self) -> str:
+        return f"Choice({self.options!r})"
