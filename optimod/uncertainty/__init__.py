@@ -1,0 +1,1 @@
+"""Estimators, which work in standard normal space."""

@@ -1,0 +1,84 @@
+"""What every analysis starts from: a problem's quantity at one design."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, plain
+from ..errors import UsageError
+from ..evaluation.evaluator import Evaluator
+from ..evaluation.space import Space
+from ..model.expressions import Expression
+from ..model.frame import Cases
+from ..model.graph import Model
+from ..model.problem import model_of
+from ..model.statistics import Statistic
+from ..notes import Notes, listening
+
+
+class Subject:
+    """One scalar quantity at one case, as a function of independent standard normal variables."""
+
+    def __init__(self, evaluator: Evaluator, node: Expression, case: Cases, *, linear: bool = False) -> None:
+        self.evaluator = evaluator
+        self.node = node
+        self.case = case
+        self.space = Space(evaluator.model, [node], linear=linear)
+        self.notes = Notes()
+
+    @staticmethod
+    def of(problem: Any, name: str, design: Any, max_evaluations: int | None = None) -> "Subject":
+        """The quantity called `name`, which must have one distribution."""
+        model = model_of(problem)
+        node = model.quantity(name)
+        return Subject(Evaluator(model, [node], max_evaluations), node, precise_case(model, [node], design))
+
+    def __call__(self, u: Array) -> Array:
+        (values,) = self.evaluator.grid([self.node], self.case, self.space, u)
+        if values.ndim > 2:
+            raise UsageError(f"{self.node} is a vector. Name one entry, such as '{self.node}[0]'.")
+        return values[0]
+
+    def sample(self, u: Array) -> Array:
+        """The same for points drawn from the inputs' own distributions, so that shares in remarks are true."""
+        with listening(self.notes):
+            return self(u)
+
+
+def precise_case(model: Model, nodes: Sequence[Any], design: Any) -> Cases:
+    """The case of `design`, for quantities that do not depend on imprecise inputs."""
+    lower, upper, middle = model.scenario_box()
+    for node in model.imprecise_in(nodes):
+        if np.any(lower[node.columns] < upper[node.columns]):
+            name = node.path.partition(".")[0]
+            raise UsageError(
+                f"This needs one distribution for every input, but {name} is imprecise. Choose one by keyword, as in "
+                f"{model.title}({name}=om.Normal(...))."
+            )
+    return Cases(model.encode(design, nodes)[None], middle[None])
+
+
+def evaluate(problem: Any, design: Any = None) -> dict[str, Any]:
+    """Every quantity of `problem` at the inputs' means, by name.
+
+    A `OneOf` is taken at its first candidate and a range at its middle. Statistics have no value at one point, and
+    are left out.
+    """
+    model = model_of(problem)
+    nodes = {name: node for name, node in model.quantities.items() if not name.startswith("_")}
+    nodes |= {goal.name: goal.args[0] for goal in model.goals if not model.upstream([goal], Statistic)}
+    evaluator = Evaluator(model, list(nodes.values()))
+    row = model.encode(design)
+    values = evaluator(list(nodes.values()), Cases(row[None], model.scenario_box()[2][None]))
+
+    def single(node: Expression, value: Any) -> Any:
+        if hasattr(node, "value"):
+            return node.value
+        if isinstance(value, dict):
+            return {key: single(node, entry) for key, entry in value.items()}
+        return value if not isinstance(value, np.ndarray) else value[0] if value.ndim > 1 else plain(value[0])
+
+    return {
+        name: single(node, value) for (name, node), value in zip(nodes.items(), values, strict=True)
+    } | model.decode(row)
