@@ -1,0 +1,5 @@
+"""`python -m optimod`."""
+
+from .cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,39 @@
+"""The `optimod` command. Commands import what they need when they run, so that `--help` is quick."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from .. import __version__
+from ..errors import OptimodError
+from . import solving
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog="optimod", description="Design optimization under uncertainty.")
+    top.add_argument("--version", action="version", version=f"optimod {__version__}")
+    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (solving,):
+        module.register(commands)
+    return top
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit with 0 on success, 1 if a solve ended otherwise than `solved`, 2 for a mistake, and 130 on Ctrl-C."""
+    options = parser().parse_args(arguments)
+    try:
+        code = options.run(options)
+        sys.stdout.flush()
+    except OptimodError as error:
+        from .common import explain
+
+        print(f"optimod: error: {explain(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("optimod: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return code

@@ -1,0 +1,171 @@
+"""What the commands share: naming a problem, changing its declarations, and showing progress."""
+
+import argparse
+import ast
+import importlib.util
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import optimod
+
+from .. import registry
+from ..errors import OptimodError, UsageError, suggest
+
+
+def add_command(
+    commands: Any, name: str, run: Callable[[argparse.Namespace], int], *, problem: bool = True
+) -> argparse.ArgumentParser:
+    """A command whose help is the docstring of `run`."""
+    parser = commands.add_parser(name, help=run.__doc__, description=run.__doc__)
+    parser.set_defaults(run=run)
+    if problem:
+        parser.add_argument("problem", metavar="PROBLEM", help="a name from 'optimod list', or file.py:Class")
+        add_pairs(parser, "--set", "replace a declaration, as in k=3 or 'load=Normal(500, 100)'")
+    return parser
+
+
+def add_pairs(parser: argparse.ArgumentParser, flag: str, text: str) -> None:
+    parser.add_argument(flag, action="extend", nargs="+", default=[], metavar="NAME=VALUE", help=text)
+
+
+def add_seed_and_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, help="makes the run repeatable")
+    parser.add_argument("--json", action="store_true", help="print only the result, as JSON")
+
+
+def pairs(texts: list[str]) -> dict[str, Any]:
+    """Values by name, from `name=value` texts."""
+    for text in texts:
+        if "=" not in text:
+            raise UsageError(f"Expected NAME=VALUE, not {text!r}.")
+        if "," in text and not any(bracket in text for bracket in "([{'\""):
+            raise UsageError(f"{text}: write numbers with a point and no commas, and lists in brackets, as in [1, 2].")
+    return {name.strip(): parse_value(value) for name, _, value in (text.partition("=") for text in texts)}
+
+
+def parse_value(text: str) -> Any:
+    """A literal, a declaration such as `Normal(1, 0.1)`, or else plain text. No other code is run."""
+    try:
+        tree = ast.parse(text.strip(), mode="eval").body
+    except (SyntaxError, ValueError):
+        if "(" in text:
+            raise UsageError(f"Cannot read the value {text!r}: are its brackets closed?") from None
+        return text
+    try:
+        return _value(tree)
+    except (ValueError, TypeError) as error:
+        if any(isinstance(node, ast.Call) for node in ast.walk(tree)):
+            raise UsageError(f"Cannot read the value {text!r}: {error}") from None
+        return text
+
+
+def _value(node: ast.expr) -> Any:
+    from ..model.expressions import Declaration
+
+    if isinstance(node, ast.List | ast.Tuple):
+        return [_value(item) for item in node.elts]
+    if isinstance(node, ast.Name) and node.id.lower() in ("true", "false"):
+        return node.id.lower() == "true"
+    if not isinstance(node, ast.Call):
+        return ast.literal_eval(node)
+    name = getattr(node.func, "attr", None) or getattr(node.func, "id", "")
+    if name == "truncated" and isinstance(node.func, ast.Attribute):
+        make = getattr(_value(node.func.value), name, None)
+    else:
+        make = getattr(optimod, name, None) if name in optimod.__all__ else None
+        make = make if isinstance(make, type) and issubclass(make, Declaration) else None
+    if make is None:
+        raise ValueError(
+            f"{name} is not a declaration. {suggest(name, (n for n in optimod.__all__ if n[0].isupper()))}"
+        )
+    return make(*map(_value, node.args), **{str(keyword.arg): _value(keyword.value) for keyword in node.keywords})
+
+
+def load_problem(text: str, changes: list[str]) -> Any:
+    """The problem that a command line names, with its declarations replaced."""
+    from ..model.problem import as_problem, replaced
+
+    path, colon, name = text.rpartition(":")
+    if not colon or not path.endswith(".py"):
+        path, name = text, ""
+    with users_code(path):
+        found = _from_file(Path(path), name) if path.endswith(".py") else registry.find(registry.PROBLEMS, text)
+        if isinstance(found, type) and issubclass(found, optimod.Problem):
+            return as_problem(found(**pairs(changes)))
+        return replaced(found, pairs(changes))
+
+
+@contextmanager
+def users_code(label: str) -> Iterator[None]:
+    """Keep the user's prints off standard output, and their exceptions from becoming tracebacks."""
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except OptimodError:
+        raise
+    except Exception as error:
+        raise UsageError(f"{label} raised {type(error).__name__}: {error}") from error
+
+
+def import_file(path: Path) -> Any:
+    """Run a user's file as a module, with its folder on the path as when Python runs a script."""
+    if not path.is_file():
+        raise UsageError(f"There is no file {path}.")
+    specification = importlib.util.spec_from_file_location(f"_optimod_user_{path.stem}", path)
+    assert specification and specification.loader
+    module = sys.modules[specification.name] = importlib.util.module_from_spec(specification)
+    sys.path.insert(0, str(path.resolve().parent))
+    specification.loader.exec_module(module)
+    return module
+
+
+def _from_file(path: Path, name: str) -> Any:
+    module = import_file(path)
+    classes = {
+        key: value
+        for key, value in vars(module).items()
+        if isinstance(value, type) and issubclass(value, optimod.Problem) and value.__module__ == module.__name__
+    }
+    if not name and len(classes) == 1:
+        return next(iter(classes.values()))
+    if not name:
+        raise UsageError(f"Say which problem of {path} to use, as in {path}:Class. {suggest('', classes)}")
+    if not hasattr(module, name):
+        raise UsageError(f"{path} has no problem {name!r}. {suggest(name, classes)}")
+    return getattr(module, name)
+
+
+def explain(error: BaseException) -> str:
+    """The message, with the line of the user's code that caused it in place of a traceback."""
+    from ..display import printable
+
+    home = Path(optimod.__file__).parent
+    frames = traceback.extract_tb((error.__cause__ or error).__traceback__)
+    own = [
+        frame
+        for frame in frames
+        if frame.filename.endswith(".py")
+        and not any(Path(frame.filename).is_relative_to(place) for place in (home, sys.prefix, sys.base_prefix))
+    ]
+    where = f"\n  {own[-1].filename}, line {own[-1].lineno}: {own[-1].line}" if own else ""
+    return printable(f"{error}{where}")
+
+
+@contextmanager
+def status_line(text: str) -> Iterator[Callable[[str], None]]:
+    """A spinner on standard error, if that is a terminal. Yields a function that changes its text."""
+    with redirect_stdout(sys.stderr):
+        if not sys.stderr.isatty():
+            yield lambda text: None
+            return
+        from rich.console import Console
+        from rich.text import Text
+
+        from ..display import printable
+
+        with Console(stderr=True).status(Text(printable(text))) as status:
+            yield lambda text: status.update(Text(printable(text)))

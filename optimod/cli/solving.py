@@ -1,0 +1,67 @@
+"""The commands `list`, `show` and `solve`."""
+
+import argparse
+from inspect import cleandoc
+from typing import Any
+
+from .. import registry
+from .common import add_command, add_seed_and_json, load_problem, status_line
+
+
+def register(commands: Any) -> None:
+    add_command(commands, "list", _list, problem=False)
+    add_command(commands, "show", _show)
+    parser = add_command(commands, "solve", _solve)
+    add_solve_options(parser)
+    parser.add_argument("--out", metavar="FILE", help="save the result as JSON")
+
+
+def add_solve_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--solver", default="auto", help="a name from 'optimod list' (default: auto)")
+    parser.add_argument("--method", default="auto", help="how to treat the uncertainty (default: auto)")
+    parser.add_argument("--max-evaluations", type=int, metavar="N", help="the most model points to use")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop with the best design so far")
+    add_seed_and_json(parser)
+
+
+def solve_options(options: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("solver", "method", "seed", "max_evaluations", "time_limit")}
+
+
+def _list(options: argparse.Namespace) -> int:
+    """List the ready-made problems and the solvers."""
+    from ..display import Table
+
+    for caption, group in (("Problems", registry.PROBLEMS), ("\nSolvers", registry.SOLVERS)):
+        docs = {name: cleandoc(registry.find(group, name).__doc__ or "") for name in registry.names(group)}
+        print(Table(caption, [], [[name, doc.partition("\n")[0]] for name, doc in docs.items()]).text())
+    return 0
+
+
+def _show(options: argparse.Namespace) -> int:
+    """Show a problem's declarations."""
+    from ..display import printable
+
+    print(printable(load_problem(options.problem, options.set)))
+    return 0
+
+
+def _solve(options: argparse.Namespace) -> int:
+    """Find the best design, and check it."""
+    from ..files.atomic import require_writable
+    from ..results.storage import document, dumps
+    from ..solving import solve
+
+    if options.out:
+        require_writable(options.out)
+    with status_line("loading") as say:
+        problem = load_problem(options.problem, options.set)
+        result = solve(
+            problem,
+            progress=lambda row: say(f"{row['phase']}: {row['objective']:.6g} after {row['evaluations']:,} points"),
+            **solve_options(options),
+        )
+    print(dumps(document(result)).rstrip() if options.json else result)
+    if options.out:
+        result.save(options.out)
+    return 0 if result.status == "solved" else 1

@@ -1,0 +1,1 @@
+"""From statistics, chance constraints and regret to a sequence of Programs."""

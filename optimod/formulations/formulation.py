@@ -1,0 +1,187 @@
+"""Builds Programs from slots, and solves them in turn until the estimates hold at the solution."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, is_symbolic
+from ..programs.program import FEASIBLE, Program, Values
+from .box import Box
+from .search import Incumbent, Search
+from .slot import Block, Slot
+
+OBJECTIVE = "objective"
+_CYCLES = 40
+_ROUNDS = 3
+
+
+class Outcome(NamedTuple):
+    """A solution. `value` is the largest piece, in the goal's units. `broken` names the violated constraints."""
+
+    row: Array
+    value: float
+    violation: float
+    broken: list[str]
+    message: str
+    """Why it has not converged; empty if it has."""
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.value
+
+
+class Formulation:
+    """Minimise the largest of some pieces, subject to the constraints of every slot.
+
+    By default the rows are designs, and the pieces are the slots' objectives.
+    """
+
+    of_designs = True
+
+    def __init__(self, search: Search, slots: list[Slot], phase: str, box: Box | None = None) -> None:
+        self.search = search
+        self.slots = slots
+        self.phase = phase
+        self.box = box or search.box
+
+    def arrange(self, objectives: list[Array], blocks: list[Block]) -> tuple[Block, list[Block]]:
+        """The pieces and the constraints, from what the slots gave."""
+        return Block(OBJECTIVE, OBJECTIVE, np.stack(objectives, axis=1)), blocks
+
+    def prepare(self) -> None:
+        """Called before each Program is built."""
+
+    def shown(self, value: float) -> float:
+        """The largest piece as the history should show it."""
+        return self.search.terms.sign * value
+
+    def _evaluate(self, rows: Array) -> tuple[list[Array], list[Block]]:
+        results = [slot.evaluate(rows) for slot in self.slots]
+        return [objective for objective, _ in results], [block for _, blocks in results for block in blocks]
+
+    def _measure_scales(self, start: Array) -> None:
+        rows = np.vstack([start, self.box.sample(15, self.search.rng)]) if self.box.free.size else start[None]
+        objectives, blocks = self._evaluate(rows)
+        self.search.scales.setdefault(OBJECTIVE, _typical(objectives[0][:, None], centred=True))
+        for block in blocks:
+            self.search.scales.setdefault(block.key, _typical(block.margins))
+
+    def _scaled(self, pieces: Block, blocks: list[Block]) -> Values:
+        scales = self.search.scales
+        kinds = [[-one.margins / scales[one.key] for one in blocks if one.equality == kind] for kind in (False, True)]
+        none = np.empty((len(pieces.margins), 0))
+        return Values(pieces.margins / scales[pieces.key], *(np.concatenate(k, axis=1) if k else none for k in kinds))
+
+    def _program(self, start: Array, warm: bool) -> tuple[Program, Callable[[Array], Outcome]]:
+        self.prepare()
+        search, best = self.search, [(np.inf, np.inf)]
+        recent: dict[bytes, tuple[Values, Block, list[Block]]] = {}
+
+        def function(x: Any) -> Values:
+            key = x.tobytes() if len(x) == 1 and not is_symbolic(x) else None
+            if key is not None and key in recent:
+                return recent[key][0]
+            rows = self.box.rows(x)
+            objectives, blocks = self._evaluate(rows)
+            if OBJECTIVE not in search.scales or any(block.key not in search.scales for block in blocks):
+                self._keep(rows, objectives, blocks, 0)
+                self._measure_scales(start)
+            pieces, constraints = self.arrange(objectives, blocks)
+            values = self._scaled(pieces, constraints)
+            if key is not None:
+                if len(recent) > 2000:
+                    recent.clear()
+                recent[key] = values, pieces, constraints
+            if self.of_designs and not is_symbolic(x):
+                rank = min(ranks := values.ranks)
+                if rank < best[0]:
+                    index = ranks.index(rank)
+                    self._keep(rows, objectives, blocks, index)
+                    if rank[0] != best[0][0] or rank[1] < best[0][1] - 1e-7:
+                        search.record(self.phase, self.shown(float(pieces.margins[index].max())), rank[0])
+                    best[0] = rank
+            return values
+
+        def outcome(x: Array) -> Outcome:
+            values = function(x[None])
+            _, pieces, constraints = recent[x.tobytes()]
+            broken = [one.name for one in constraints if not self._holds(one, 0)]
+            value = float(pieces.margins.max()) if values.defined[0] else np.inf
+            return Outcome(
+                self.box.rows(x[None])[0], value, float(values.violation[0]), list(dict.fromkeys(broken)), ""
+            )
+
+        return self.box.program(function, start, warm), outcome
+
+    def _holds(self, block: Block, index: int) -> bool:
+        margins = -np.abs(block.margins[index]) if block.equality else block.margins[index]
+        return bool((margins >= -FEASIBLE * self.search.scales.get(block.key, 0)).all())
+
+    def _keep(self, rows: Array, objectives: list[Array], blocks: list[Block], index: int) -> None:
+        if not self.of_designs:
+            return
+        margins: dict[str, tuple[float, bool]] = {}
+        for block in blocks:
+            least = float((-np.abs(block.margins[index]) if block.equality else block.margins[index]).min())
+            before = margins.get(block.name, (np.inf, True))
+            margins[block.name] = min(least, before[0]), before[1] and self._holds(block, index)
+        worst = self.search.terms.sign * float(np.max([objective[index] for objective in objectives]))
+        self.search.incumbent = Incumbent(rows[index], worst, margins)
+
+    def program(self, start: Array) -> Program:
+        """The Program as it stands."""
+        return self._program(start, False)[0]
+
+    def assess(self, row: Array) -> Outcome:
+        """The outcome at one row, without a search."""
+        program, outcome = self._program(row, True)
+        return outcome(program.start)
+
+    def solve(self, start: Array, *, warm: bool) -> Outcome:
+        """Solve the Program as it stands."""
+        program, outcome = self._program(start, warm)
+        first = outcome(program.start)
+        if not program.size:
+            return first
+        solution = self.search.solvers.minimize(program, self.search.rng, chosen=self.of_designs)
+        found = outcome(solution.x)
+        message = "" if solution.converged else solution.message or "The solver did not converge."
+        return (first if first.rank < found.rank else found)._replace(message=message)
+
+    def _converge(self, outcome: Outcome) -> Outcome:
+        for _ in range(_CYCLES):
+            if outcome.violation == np.inf or not any([slot.sharpen(outcome.row) for slot in self.slots]):  # noqa: C419
+                return outcome
+            outcome = self.solve(outcome.row, warm=True)
+        return outcome._replace(message="The estimates kept changing with the design.")
+
+    def settle(self, start: Array) -> Outcome:
+        """Search globally, converge locally, and repeat if the estimates changed much on the way."""
+        best = None
+        for _ in range(_ROUNDS):
+            found = self.solve(start, warm=False)
+            if best and self.box.distance(found.row, best.row) < 1e-3:
+                break
+            settled = self._converge(found)
+            if best and settled.rank >= best.rank:
+                return self._converge(self.solve(best.row, warm=True))
+            best, start = settled, settled.row
+            moved = abs(settled.value - found.value) > 2e-3 * self.search.scales[OBJECTIVE].item()
+            if not moved and (settled.violation > 0) == (found.violation > 0):
+                break
+        assert best is not None
+        return best
+
+
+def _typical(values: Array, *, centred: bool = False) -> Array:
+    """For each column, a size that a quarter of the finite values, or of their deviations, stay under."""
+    sizes = []
+    for column in values.T:
+        column = column[np.isfinite(column)]
+        deviations = np.abs(column - np.median(column) if centred and column.size else column)
+        deviations = deviations[deviations > 1e-14 * np.abs(column).min(initial=np.inf)]
+        sizes.append(
+            np.sort(deviations)[len(deviations) // 4] if deviations.size else np.abs(column).max(initial=0) or 1
+        )
+    return np.array(sizes, dtype=float)

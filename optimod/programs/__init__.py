@@ -1,0 +1,1 @@
+"""What a solver sees: deterministic, scaled problems over a flat vector."""

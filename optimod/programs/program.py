@@ -1,0 +1,104 @@
+"""A Program: the deterministic problem that a solver minimises."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+FEASIBLE = 1e-7
+"""The scaled violation up to which a point counts as feasible."""
+
+
+class Values(NamedTuple):
+    """A Program's values, one row per point. Minimise the largest of `pieces`, with `inequalities` <= 0."""
+
+    pieces: Array
+    inequalities: Array
+    equalities: Array
+
+    @property
+    def defined(self) -> Array:
+        """Where the model gave numbers."""
+        return np.isfinite(self.pieces).all(axis=1) & ~np.isnan(np.hstack(self[1:])).any(axis=1)
+
+    @property
+    def objective(self) -> Array:
+        """The largest piece; infinite, never NaN, where the model is undefined."""
+        return np.where(self.defined, self.pieces.max(axis=1), np.inf)
+
+    @property
+    def violation(self) -> Array:
+        """The length of the vector of violations: 0 where feasible, infinite where the model is undefined."""
+        excess = np.hstack([np.maximum(self.inequalities, 0), np.abs(self.equalities)])
+        length = np.where(excess.max(axis=1, initial=0) > FEASIBLE, np.hypot.reduce(excess, axis=1, initial=0), 0.0)
+        return np.where(self.defined, length, np.inf)
+
+    @property
+    def ranks(self) -> list[tuple[float, float]]:
+        """A key for each point; the smallest is the best. Feasibility comes first."""
+        return list(zip(self.violation.tolist(), self.objective.tolist(), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A scaled, deterministic, possibly mixed-integer problem over a flat vector.
+
+    Real variables run from 0 to 1. Discrete ones are whole numbers from 0 to `upper`; those marked `categorical` have
+    no order. Differences of about 1 in the values are large, and about 1e-7 negligible.
+    """
+
+    function: Callable[[Any], Values]
+    upper: Array
+    start: Array
+    integer: Array
+    categorical: Array
+    origin: Array
+    """Where each variable's own zero lies, which tells how small a step is small."""
+    warm: bool = False
+    """Whether `start` is known to be near the answer, so that a local search is enough."""
+
+    @property
+    def size(self) -> int:
+        return len(self.start)
+
+    @property
+    def lower(self) -> Array:
+        return np.zeros(self.size)
+
+    def evaluate(self, x: Any) -> Values:
+        """The values at one point or at each row of `x`, clipped to the bounds and rounded where discrete.
+
+        This raises when the budget runs out. Let that pass: the best point seen is kept for you.
+        """
+        return self.function(self.admissible(np.atleast_2d(np.asarray(x, dtype=float))))
+
+    def admissible(self, x: Array) -> Array:
+        """The nearest point within the bounds that is whole where it must be."""
+        x = np.clip(x, 0, self.upper)
+        return np.where(self.integer, np.round(x), x)
+
+    def rank(self, x: Array) -> tuple[float, float]:
+        """The key of one point. See `Values.ranks`."""
+        return self.evaluate(x).ranks[0]
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """Well-spread points. About a tenth of the real coordinates lie on a bound, as optima often do."""
+        unit = (rng.random((count, self.size)).argsort(axis=0) + rng.random((count, self.size))) / count
+        return self.admissible(np.where(self.integer, unit * (self.upper + 1) - 0.5, unit * 1.1 - 0.05))
+
+    def restricted(self, x: Array, free: Array) -> Program:
+        """The Program over the variables that `free` marks, starting from `x`, with the others held there."""
+        places = np.flatnonzero(free)
+        order = np.argsort(np.concatenate([places, np.flatnonzero(~free)]))
+        held = x[~free][None]
+
+        def function(y: Any) -> Values:
+            return self.function(np.concatenate([y, held.repeat(len(y), axis=0)], axis=1)[:, order])
+
+        parts = {name: getattr(self, name)[places] for name in ("upper", "integer", "categorical", "origin")}
+        return replace(self, function=function, start=x[places], **parts)

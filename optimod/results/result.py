@@ -1,0 +1,144 @@
+"""The result of a solve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+from ..display import Shown, Summary, Table, cell
+from ..files.atomic import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+HISTORY_COLUMNS = ["evaluations", "phase", "objective", "violation"]
+
+
+class Status(StrEnum):
+    """How a solve ended."""
+
+    SOLVED = "solved"
+    """Converged, and the check agrees."""
+    INFEASIBLE = "infeasible"
+    """No design was found that meets the constraints; the result holds the closest."""
+    UNVERIFIED = "unverified"
+    """The check disagrees, or could not be afforded."""
+    STOPPED = "stopped"
+    """Out of budget or time, or interrupted; the result holds the best design so far."""
+    FAILED = "failed"
+    """The model gave no usable number."""
+
+
+@dataclass(frozen=True)
+class ConstraintResult:
+    """The evidence on one constraint, under the model of the uncertainty that is worst for it.
+
+    `margin` is by how much it holds, in its own units; negative if it fails. For a chance constraint that is a
+    difference of probabilities, `probability` is the checked probability that the condition holds, `interval` its
+    95 % confidence interval, and `target` what was asked for.
+    """
+
+    satisfied: bool
+    margin: float
+    probability: float | None = None
+    interval: tuple[float, float] | None = None
+    target: float | None = None
+    evidence: str = ""
+
+
+@dataclass(frozen=True, repr=False)
+class Regret(Shown):
+    """What a design gives away against the best design for each model of the uncertainty."""
+
+    maximum: float
+    worst_case: dict[str, Any]
+    _rows: list[dict[str, Any]]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each model's own best design, and last this one, with the regret under every model."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows).set_index("design for")
+
+    def _summary(self) -> Summary:
+        headline = f"Maximum regret {cell(self.maximum)}, under {cell(self.worst_case)}"
+        names = list(self._rows[0])
+        models = [row["design for"] for row in self._rows[:-1]]
+        numbers = {label: f"({index})" for index, label in enumerate(models, 1)}
+        shown = [name for name in names if name not in numbers or len(models) <= 6]
+        header = [f"under {numbers[name]}" if name in numbers else name for name in shown]
+        rows = [[row[name] for name in shown] for row in self._rows]
+        rows = [[f"{numbers.get(row[0], '')} {row[0]}".strip(), *row[1:]] for row in rows]
+        return Summary(headline, [Table(headline, header, rows)])
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Shown):
+    """A design, and the evidence for it."""
+
+    status: Status
+    message: str
+    warnings: list[str]
+    design: dict[str, Any]
+    objective: float
+    """The goal's value; with imprecise inputs, the worst over their models."""
+    constraints: dict[str, ConstraintResult]
+    regret: Regret | None
+    evaluations: int
+    """The model points that the search used."""
+    verification_evaluations: int
+    """The model points that the check used."""
+    solver: str
+    method: str
+    seed: int
+    problem: dict[str, Any]
+    """The problem as declared, in words: `name`, `summary`, `goal` and `declarations`."""
+    versions: dict[str, str] = field(compare=False)
+    seconds: float = field(compare=False)
+    _history: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """Each improvement of the search: the model points so far, the phase, the objective and the violation."""
+        import pandas as pd
+
+        return pd.DataFrame(self._history, columns=HISTORY_COLUMNS)
+
+    def save(self, path: PathLike) -> None:
+        """Write the result as versioned JSON, which `om.load` reads."""
+        from .storage import save
+
+        save(self, path)
+
+    def _summary(self) -> Summary:
+        units = {row["name"]: row["unit"] for row in self.problem["declarations"]}
+        goal = self.problem["goal"]
+        worst = "worst over the models" if self.regret else ""
+        values = [[name, value, units.get(name, "")] for name, value in self.design.items()]
+        tables = [
+            Table("Design", [], values),
+            Table("Objective", [], [[goal, self.objective, units.get(goal, ""), worst]]),
+            self._constraint_table(),
+            *(self.regret._summary().tables if self.regret else []),
+            Table("Search", [], self._facts()),
+        ]
+        return Summary(f"{self.problem['name']}: {self.status}. {self.message}", tables, self.warnings)
+
+    def _constraint_table(self) -> Table:
+        return Table(
+            "Constraints",
+            ["name", "holds", "margin"],
+            [[name, one.satisfied, cell(one.margin, 4)] for name, one in self.constraints.items()],
+        )
+
+    def _facts(self) -> list[list[Any]]:
+        points = f"{self.evaluations:,}, and {self.verification_evaluations:,} for the check"
+        return [
+            ["solver", self.solver],
+            ["method", self.method],
+            ["model points", points],
+            ["time", f"{self.seconds:.2f} s"],
+            ["seed", self.seed],
+        ]

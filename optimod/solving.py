@@ -1,0 +1,161 @@
+"""`solve`: from a problem to a checked result."""
+
+import platform
+import time
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from . import __version__
+from .errors import DeclarationError, Exhausted, method_name
+from .evaluation.evaluator import Evaluator
+from .formulations.check import Verdict, check
+from .formulations.formulation import Outcome
+from .formulations.regret import search_design
+from .formulations.regret_table import regret_of
+from .formulations.search import Search
+from .formulations.terms import Terms
+from .model.goals import Goal
+from .model.graph import Model
+from .model.problem import model_of
+from .model.variables import Choice, Integer
+from .programs.choice import Solvers
+from .results.result import ConstraintResult, Regret, Result, Status
+from .uncertainty.sampling import fresh_seed
+
+METHODS = ("auto",)
+
+
+def solve(
+    problem: Any,
+    solver: Any = "auto",
+    method: str = "auto",
+    *,
+    seed: int | None = None,
+    max_evaluations: int | None = None,
+    time_limit: float | None = None,
+    progress: Callable[[dict[str, Any]], None] | None = None,
+) -> Result:
+    """Find the best design of `problem`, and check it independently.
+
+    `solver` is a name or an instance. `max_evaluations` caps the model points of search and check together, and
+    `time_limit` the seconds. `progress` is called with each new row of the history. Ctrl-C returns the best design so
+    far.
+    """
+    began, seed = time.perf_counter(), fresh_seed(seed)
+    search_rng, check_rng = np.random.default_rng(seed).spawn(2)
+    method_name(method, METHODS)
+    model = model_of(problem)
+    terms = Terms(model, only_goal(model))
+    evaluator = Evaluator(model, terms.roots, max_evaluations, time_limit)
+    search = Search(terms, evaluator, Solvers(solver, needs_of(terms)), search_rng)
+    search.on_progress = progress
+    for name in terms.idle_conditions():
+        search.warn(f"{name} is a bare condition, which nothing enforces. Wrap it in om.Constraint or om.Chance.")
+
+    regret: Regret | None = None
+    design = searched = None
+    try:
+        answer = search_design(search)
+        design = answer.outcome.row
+        if answer.members and not answer.outcome.violation:
+            label = "minimax regret" if terms.goal.criterion == "regret" else "worst case"
+            regret = regret_of(search, answer.members, design, label)
+        searched = evaluator.count
+        verdict = check(search, design, answer.scenarios, check_rng)
+        status, message = _judge(answer.outcome, verdict)
+    except (Exhausted, KeyboardInterrupt) as stop:
+        verdict, reason = _unchecked(search), str(stop) or "Interrupted."
+        if searched is None or isinstance(stop, KeyboardInterrupt):
+            status, message = Status.STOPPED, f"{reason} This is the best design so far, and it is unchecked."
+        else:
+            status, message = Status.UNVERIFIED, f"The search ended, but the check could not be afforded. {reason}"
+        design = search.incumbent.design
+    searched = evaluator.count if searched is None else searched
+    return Result(
+        status=status,
+        message=message,
+        warnings=list(dict.fromkeys(search.warnings + verdict.warnings)),
+        design=model.decode(design),
+        objective=verdict.objective,
+        constraints=verdict.constraints,
+        regret=regret,
+        evaluations=searched,
+        verification_evaluations=evaluator.count - searched,
+        solver=search.solvers.name,
+        method="; ".join(search.estimator.describe()) or "deterministic",
+        seed=seed,
+        problem={
+            "name": model.title,
+            "summary": model.summary,
+            "goal": terms.goal.name,
+            "declarations": model.describe(),
+        },
+        versions=dict(_versions()),
+        seconds=time.perf_counter() - began,
+        _history=search.history,
+    )
+
+
+def only_goal(model: Model) -> Goal:
+    """The problem's one goal."""
+    if not model.goals:
+        raise DeclarationError(f"{model.title} has no goal. Declare one with om.Minimize or om.Maximize.")
+    if len(model.goals) > 1:
+        names = [goal.name for goal in model.goals]
+        raise DeclarationError(
+            f"{model.title} has several goals: {', '.join(names)}. Trade them off with om.pareto, or remove all but "
+            f"one by keyword: {names[-1]}=None."
+        )
+    return model.goals[0]
+
+
+def needs_of(terms: Terms) -> dict[str, list[str]]:
+    """For each capability of a solver, the declarations that call for it."""
+    discrete = [node for node in terms.model.upstream(terms.roots, Integer | Choice) if (node.lower < node.upper).any()]  # type: ignore[arg-type,var-annotated]
+    return {
+        "integers": [node.name for node in discrete],
+        "choices": [node.name for node in discrete if isinstance(node, Choice)],
+        "constraints": [constraint.name for constraint in terms.model.constraints],
+        "equalities": [one.name for one in terms.requirements if one.equality],
+    }
+
+
+def _judge(outcome: Outcome, verdict: Verdict) -> tuple[Status, str]:
+    broken = {name: one for name, one in verdict.constraints.items() if not one.satisfied}
+    shortfalls = ", ".join(f"{name} is short by {-one.margin:.4g}" for name, one in broken.items())
+    if outcome.violation == np.inf:
+        reasons = " ".join(verdict.doubts)
+        return Status.FAILED, f"The model gave NaN or infinity at every design that was tried. {reasons}".strip()
+    if outcome.violation and broken:
+        conflict = " and ".join(dict.fromkeys([*broken, *outcome.broken]))
+        return (
+            Status.INFEASIBLE,
+            f"No design within the bounds was found to meet {conflict}. At the closest, {shortfalls}.",
+        )
+    if broken or verdict.doubts:
+        findings = [f"The check finds that {shortfalls}."] if broken else []
+        return Status.UNVERIFIED, " ".join(findings + verdict.doubts)
+    if outcome.message or outcome.violation:
+        return Status.STOPPED, f"{outcome.message} The design passes the check, but may not be the best.".strip()
+    return Status.SOLVED, "The search converged, and the check agrees."
+
+
+def _unchecked(search: Search) -> Verdict:
+    """The search's own view of its best design."""
+    best = search.incumbent
+    verdict = Verdict(best.objective)
+    for constraint in search.model.constraints:
+        margin, holds = best.margins.get(constraint.name, (np.nan, False))
+        verdict.add(constraint.name, ConstraintResult(holds, margin, evidence="not checked"))
+    return verdict
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"optimod": __version__, "python": platform.python_version()} | {
+        package: version(package) for package in ("numpy", "scipy")
+    }

@@ -1,0 +1,1 @@
+"""Ready-made problems, written with optimod's public API alone. `optimod list` names them."""

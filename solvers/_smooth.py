@@ -1,0 +1,111 @@
+"""A continuous Program in the form that scipy's local methods take."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from optimod import Program
+
+Array = np.ndarray[Any, Any]
+_HUGE = 1e30
+
+
+class Differences:
+    """A Program's rows (pieces, inequalities, equalities) and their forward differences, each computed once."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        values = program.evaluate(program.start)
+        ends = np.cumsum([part.shape[1] for part in values])
+        self.pieces, self.inequalities, self.equalities = map(slice, (0, *ends[:2]), ends)
+        self._rows = {program.start.tobytes(): np.hstack(values)[0]}
+        self._jacobian: tuple[bytes, Array] = (b"", np.empty(0))
+
+    def rows(self, x: Array) -> Array:
+        key = x.tobytes()
+        if key not in self._rows:
+            self._rows[key] = np.hstack(self.program.evaluate(x))[0]
+        return self._rows[key]
+
+    def sizes(self, x: Array) -> Array:
+        """How far each variable can move before it has changed much: its range, or its own size if that is less."""
+        return np.clip(np.abs(x - self.program.origin), 1e-4, 1)
+
+    def jacobian(self, x: Array) -> Array:
+        if self._jacobian[0] != x.tobytes():
+            base = self.rows(x)
+            # A large constant in the objective, or a narrow range far from zero, drowns small steps in rounding.
+            noise = np.clip(np.abs(base[self.pieces]).max(initial=1, where=np.isfinite(base[self.pieces])), 1, 1e10)
+            steps = np.maximum(3e-8 * np.sqrt(noise * self.sizes(x)), 1e-11 * np.abs(self.program.origin))
+            steps = np.where(x + steps > 1, -steps, steps)
+            slopes = self._slopes(x, steps, np.arange(len(x)))
+            if np.isfinite(base).all() and (bad := np.flatnonzero(~np.isfinite(slopes).all(axis=1))).size:
+                slopes[bad] = self._slopes(x, -steps, bad)
+            self._jacobian = x.tobytes(), np.where(np.isfinite(slopes), slopes, 0).T
+        return self._jacobian[1]
+
+    def _slopes(self, x: Array, steps: Array, variables: Array) -> Array:
+        rows = np.hstack(self.program.evaluate(x + np.diag(steps)[variables]))
+        with np.errstate(invalid="ignore"):
+            return (rows - self.rows(x)) / steps[variables, None]
+
+
+class Smooth:
+    """The problem as seen from one point, rescaled so that every gradient there has about the same length.
+
+    The largest of several pieces has a kink, so it becomes an extra variable that must exceed each (the epigraph).
+    """
+
+    def __init__(self, differences: Differences, x: Array, sizes: Array, reach: float) -> None:
+        self.source = differences
+        self.centre, self.sizes = x, sizes
+        rows, lengths = differences.rows(x), np.linalg.norm(differences.jacobian(x) * sizes, axis=1)
+        pieces = differences.pieces
+        self._offsets = np.zeros(len(rows))
+        self._offsets[pieces] = rows[pieces].max()
+        self._scales = np.maximum(lengths, 1e-3 * np.minimum(np.abs(rows), _HUGE))
+        self._scales[pieces] = max(lengths[pieces].max(), 1e-7 * np.abs(rows[pieces]).max()) / reach
+        self._scales[~(self._scales > 1e-200)] = 1
+        self.epigraph = pieces.stop > 1
+        extra = int(self.epigraph)
+        self.start = np.zeros(len(x) + extra)
+        self.lower = np.append(-x / sizes, [-np.inf] * extra)
+        self.upper = np.append((1 - x) / sizes, [np.inf] * extra)
+        self._at_most = slice(0 if self.epigraph else 1, differences.inequalities.stop)
+
+    def point(self, y: Array) -> Array:
+        """The Program's point for the solver's."""
+        moved = self.centre + self.sizes * y[: len(self.centre)]
+        return np.clip(moved, 0, 1) if np.isfinite(moved).all() else self.centre
+
+    def _rows(self, y: Array) -> Array:
+        rows = (self.source.rows(self.point(y)) - self._offsets) / self._scales
+        if not np.isfinite(rows).all():
+            # A wall where the model is undefined makes a line search step back.
+            undefined = np.isnan(rows).any() or np.isinf(rows[self.source.pieces]).any()
+            rows = np.full(len(rows), 1e3) if undefined else np.clip(rows, -1e3, 1e3)
+        if self.epigraph:
+            rows[self.source.pieces] -= y[-1]
+        return rows
+
+    def _jacobian(self, y: Array) -> Array:
+        jacobian = self.source.jacobian(self.point(y)) * self.sizes / self._scales[:, None]
+        if not self.epigraph:
+            return jacobian
+        return np.column_stack([jacobian, -1.0 * (np.arange(len(jacobian)) < self.source.pieces.stop)])
+
+    def objective(self, y: Array) -> float:
+        return y[-1] if self.epigraph else self._rows(y)[0]
+
+    def gradient(self, y: Array) -> Array:
+        return np.eye(1, len(y), len(y) - 1)[0] if self.epigraph else np.ascontiguousarray(self._jacobian(y)[0])
+
+    def constraints(self) -> list[tuple[str, Callable[[Array], Array], Callable[[Array], Array]]]:
+        """Kind, values and Jacobian of the rows that must be >= 0 (`ineq`) or 0 (`eq`)."""
+
+        def part(kind: str, rows: slice) -> Any:
+            return kind, lambda y: -self._rows(y)[rows], lambda y: -self._jacobian(y)[rows]
+
+        kinds = (("ineq", self._at_most), ("eq", self.source.equalities))
+        return [part(kind, rows) for kind, rows in kinds if rows.stop > rows.start]

@@ -1,0 +1,212 @@
+"""scipy's local methods, each run from several starts."""
+
+import warnings
+from abc import abstractmethod
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from optimod import Program, Solution, Solver, Values
+
+from ._smooth import Array, Differences, Smooth
+
+_SAME = 0.02
+"""Points this close in every variable are taken for one optimum."""
+
+
+class _Merged(Exception):
+    """A run has reached an optimum that is already known."""
+
+
+@dataclass(frozen=True)
+class MultiStart(Solver):
+    """Runs a local method from the declared start and from well-spread others, then polishes the best result.
+
+    Without `starts`, it goes on for as long as new starts keep finding new optima.
+    """
+
+    starts: int | None = None
+    max_iterations: int = 200
+
+    refines = True
+
+    @abstractmethod
+    def _run(self, smooth: Smooth, tolerance: float, watch: Callable[[Array], None]) -> Any:
+        """One call of scipy."""
+
+    def minimize(self, program: Program, rng: np.random.Generator) -> Solution:
+        if program.warm or self.starts == 1:
+            return self.polish(program)
+        optima: list[Array] = []
+        most = self.starts or min(12 + 6 * program.size, 40)
+        for count, start in enumerate(_starts(program, most, rng), 1):
+            try:
+                x = self._descend(Differences(replace(program, start=start)), start, 1e-7, optima)[0]
+            except _Merged:
+                x = None
+            if x is not None and not any(np.abs(x - known).max() < _SAME for known in optima):
+                optima.append(x)
+                ranks = program.evaluate(optima).ranks if len(optima) > 1 else [(0.0, 0.0)]
+                distinct = len({(round(violation, 2), round(value, 5)) for violation, value in ranks})
+            if self.starts is None and count >= 2 + 4 * distinct:
+                break
+        # Rough runs can end a hair outside the constraints, which must not cost them their place.
+        values = program.evaluate(optima)
+        order = np.lexsort((values.objective, np.where(values.violation < 1e-4, 0, values.violation)))
+        best = self.polish(replace(program, start=optima[order[0]]))
+        for index in order[1:3]:
+            if program.rank(best.x)[0]:
+                other = self.polish(replace(program, start=optima[index]))
+                best = min(best, other, key=lambda solution: program.rank(solution.x))
+        return best
+
+    def _descend(
+        self, differences: Differences, x: Array, tolerance: float, known: list[Array], *, fine: bool = False
+    ) -> tuple[Array, bool]:
+        if not np.isfinite(differences.rows(x)[differences.pieces]).all():
+            return x, False
+        smooth = Smooth(differences, x, differences.sizes(x) if fine else np.ones(len(x)), 0.02 if fine else 0.25)
+
+        def watch(y: Array) -> None:
+            if any(np.abs(smooth.point(y) - optimum).max() < _SAME / 2 for optimum in known):
+                raise _Merged
+
+        with warnings.catch_warnings():
+            # scipy remarks on steps that it has already mended; the result is judged on the model below.
+            warnings.filterwarnings("ignore", module="scipy")
+            result = self._run(smooth, tolerance, watch)
+        end = smooth.point(result.x)
+        end = np.where(end < 1e-12, 0, np.where(end > 1 - 1e-12, 1, end))
+        return end, result.get("nit", 0) < self.max_iterations
+
+    def polish(self, program: Program) -> Solution:
+        """Run from the Program's start, rescaling and restarting until that changes nothing."""
+        best = self._repeat(program)
+        if 0 < program.rank(best.x)[0] < np.inf:
+            closest = self._repeat(_least_violation(replace(program, start=best.x)))
+            best = min(best, replace(closest, converged=True), key=lambda solution: program.rank(solution.x))
+            if program.rank(best.x)[0] < 1e-4:
+                best = self._repeat(replace(program, start=best.x))
+        return best
+
+    def _repeat(self, program: Program) -> Solution:
+        differences = Differences(program)
+        x, rank = program.start, program.rank(program.start)
+        for attempt in range(8):
+            end, finished = self._descend(differences, x, 1e-12, [], fine=attempt > 0)
+            new = program.rank(end)
+            moved = (np.abs(end - x) / differences.sizes(x)).max()
+            # Removing the last trace of a violation may cost a trace of objective.
+            improved = new < rank or (new[0] == 0 and moved < 1e-5)
+            if improved:
+                x, rank = end, new
+            if (moved < 1e-5 and finished) or (attempt and not improved):
+                return Solution(x)
+        return Solution(x, finished, "" if finished else f"{self.name} reached its limit of iterations.")
+
+
+def _starts(program: Program, count: int, rng: np.random.Generator) -> list[Array]:
+    """The declared start, then samples that beat their neighbours, by turns with those far from all the others."""
+    points = np.vstack([program.start, program.sample(max(min(12 * program.size, 60), 24, 2 * count), rng)])
+    values = program.evaluate(points)
+    ranks = values.ranks
+    order = [index for index in sorted(range(len(points)), key=ranks.__getitem__) if values.defined[index]]
+    distances = np.linalg.norm(points[:, None] - points[None], axis=2)
+    neighbours = distances.argsort(axis=1)[:, 1:4]
+    leaders = [index for index in order if index and all(ranks[index] <= ranks[other] for other in neighbours[index])]
+    chosen = [0] if values.defined[0] or not order else []
+    while len(chosen) < min(count, len(order)):
+        leaders = [index for index in leaders if index not in chosen]
+        if leaders and len(chosen) % 3 != 2:
+            chosen.append(leaders[0])
+        else:
+            chosen.append(order[distances[order][:, chosen].min(axis=1, initial=np.inf).argmax()])
+    return list(points[chosen])
+
+
+def _least_violation(program: Program) -> Program:
+    """The Program whose minimum is the point closest to feasibility."""
+
+    def function(x: Array) -> Values:
+        values = program.function(x)
+        excess = np.hstack([np.maximum(values.inequalities, 0), values.equalities])
+        total = np.where(values.defined, (excess**2).sum(axis=1), np.nan)
+        return Values(total[:, None], np.empty((len(x), 0)), np.empty((len(x), 0)))
+
+    return replace(program, function=function)
+
+
+def _minimize(smooth: Smooth, method: str, **arguments: Any) -> Any:
+    from scipy.optimize import Bounds, minimize
+
+    return minimize(
+        smooth.objective, smooth.start, method=method, bounds=Bounds(smooth.lower, smooth.upper), **arguments
+    )
+
+
+def _as_objects(smooth: Smooth) -> list[Any]:
+    from scipy.optimize import NonlinearConstraint
+
+    return [
+        NonlinearConstraint(rows, 0, np.inf if kind == "ineq" else 0, jac=jacobian)
+        for kind, rows, jacobian in smooth.constraints()
+    ]
+
+
+@dataclass(frozen=True)
+class SLSQP(MultiStart):
+    """Sequential quadratic programming: the default for continuous designs."""
+
+    name = "slsqp"
+
+    def _run(self, smooth: Smooth, tolerance: float, watch: Callable[[Array], None]) -> Any:
+        constraints = [{"type": kind, "fun": rows, "jac": jacobian} for kind, rows, jacobian in smooth.constraints()]
+        options = {"ftol": tolerance, "maxiter": self.max_iterations}
+        return _minimize(smooth, "SLSQP", jac=smooth.gradient, constraints=constraints, options=options, callback=watch)
+
+
+@dataclass(frozen=True)
+class TrustConstr(MultiStart):
+    """An interior-point method with a trust region: slower than SLSQP, and steadier from poor starts."""
+
+    max_iterations: int = 500
+
+    name = "trust-constr"
+
+    def _run(self, smooth: Smooth, tolerance: float, watch: Callable[[Array], None]) -> Any:
+        # Its gradient test passes before the barrier has shrunk, so only the step length may end a run.
+        barrier = tolerance**0.5
+        options = {"gtol": 0, "xtol": barrier / 100, "barrier_tol": tolerance * 100, "maxiter": self.max_iterations}
+        options |= {"initial_barrier_parameter": barrier, "initial_barrier_tolerance": barrier}
+        recent: deque[Array] = deque(maxlen=40)
+
+        def has_stalled(y: Array, _: Any) -> bool:
+            watch(y)
+            recent.append(y.copy())
+            return len(recent) == recent.maxlen and np.ptp(recent, axis=0).max() < barrier
+
+        return _minimize(
+            smooth,
+            "trust-constr",
+            jac=smooth.gradient,
+            constraints=_as_objects(smooth),
+            options=options,
+            callback=has_stalled,
+        )
+
+
+@dataclass(frozen=True)
+class COBYQA(MultiStart):
+    """Quadratic models in a trust region, for models with kinks or noise. Gradients only set the scales."""
+
+    max_iterations: int = 1000
+
+    name = "cobyqa"
+
+    def _run(self, smooth: Smooth, tolerance: float, watch: Callable[[Array], None]) -> Any:
+        options = {"initial_tr_radius": 0.1, "final_tr_radius": tolerance**0.5 / 10, "maxiter": self.max_iterations}
+        options["feasibility_tol"] = 1e-9
+        return _minimize(smooth, "COBYQA", constraints=_as_objects(smooth), options=options, callback=watch)
