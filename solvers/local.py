@@ -15,6 +15,8 @@ from ._smooth import Array, Differences, Smooth
 
 _SAME = 0.02
 """Points this close in every variable are taken for one optimum."""
+NEARLY_FEASIBLE = 1e-4
+"""The violation that a rough run may leave, and that polishing can be expected to remove."""
 
 
 class _Merged(Exception):
@@ -55,7 +57,7 @@ class MultiStart(Solver):
                 break
         # Rough runs can end a hair outside the constraints, which must not cost them their place.
         values = program.evaluate(optima)
-        order = np.lexsort((values.objective, np.where(values.violation < 1e-4, 0, values.violation)))
+        order = np.lexsort((values.objective, np.where(values.violation < NEARLY_FEASIBLE, 0, values.violation)))
         best = self.polish(replace(program, start=optima[order[0]]))
         for index in order[1:3]:
             if program.rank(best.x)[0]:
@@ -82,13 +84,22 @@ class MultiStart(Solver):
         end = np.where(end < 1e-12, 0, np.where(end > 1 - 1e-12, 1, end))
         return end, result.get("nit", 0) < self.max_iterations
 
+    def sketch(self, program: Program, tolerance: float, iterations: int, *, restore: bool) -> Array:
+        """One short run from the Program's start. With `restore`, an infeasible end moves towards feasibility."""
+        brief = replace(self, max_iterations=iterations)
+        x = brief._descend(Differences(program), program.start, tolerance, [])[0]
+        if restore and NEARLY_FEASIBLE <= program.rank(x)[0] < np.inf:
+            closest = brief._descend(Differences(_least_violation(replace(program, start=x))), x, tolerance, [])[0]
+            x = min(x, closest, key=program.rank)
+        return min(x, program.start, key=lambda point: _lenient(*program.rank(point)))
+
     def polish(self, program: Program) -> Solution:
         """Run from the Program's start, rescaling and restarting until that changes nothing."""
         best = self._repeat(program)
         if 0 < program.rank(best.x)[0] < np.inf:
             closest = self._repeat(_least_violation(replace(program, start=best.x)))
             best = min(best, replace(closest, converged=True), key=lambda solution: program.rank(solution.x))
-            if program.rank(best.x)[0] < 1e-4:
+            if program.rank(best.x)[0] < NEARLY_FEASIBLE:
                 best = self._repeat(replace(program, start=best.x))
         return best
 
@@ -106,6 +117,10 @@ class MultiStart(Solver):
             if (moved < 1e-5 and finished) or (attempt and not improved):
                 return Solution(x)
         return Solution(x, finished, "" if finished else f"{self.name} reached its limit of iterations.")
+
+
+def _lenient(violation: float, objective: float) -> tuple[float, float]:
+    return 0 if violation < NEARLY_FEASIBLE else violation, objective
 
 
 def _starts(program: Program, count: int, rng: np.random.Generator) -> list[Array]:

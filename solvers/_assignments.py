@@ -1,0 +1,132 @@
+"""The hybrid's table: each assignment of the discrete variables that was tried, with the best reals found for it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from optimod import Program, Solution, Solver
+
+from ._memory import remembering
+from ._smooth import Array
+from .local import NEARLY_FEASIBLE, MultiStart
+
+Key = tuple[int, ...]
+"""The values of the discrete variables."""
+Rank = tuple[float, float]
+
+
+class Effort(IntEnum):
+    """How thoroughly the reals of an assignment have been solved."""
+
+    ROUGH = 0
+    CLOSE = 1
+    POLISHED = 2
+    GLOBAL = 3
+
+
+# The tolerance and the limit of iterations of the inner solves that stop early.
+_SKETCHES = {Effort.ROUGH: (1e-4, 10), Effort.CLOSE: (1e-8, 40)}
+_TRIAL_STARTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A whole point of the Program. `message` says why its inner solve did not converge."""
+
+    x: Array
+    rank: Rank
+    effort: Effort
+    message: str = ""
+
+
+class Assignments(dict[Key, Entry]):
+    """Solves the reals of assignments on request, each from those of its nearest solved neighbour."""
+
+    def __init__(self, program: Program, inner: Solver, rng: np.random.Generator) -> None:
+        self.program = remembering(program)
+        self.inner = inner
+        self.rng = rng
+        self.discrete, self.reals = program.integer, ~program.integer
+        self.mixed = bool(self.reals.any())
+        self.upper = program.upper[self.discrete].astype(int)
+        self.categorical = program.categorical[self.discrete]
+        self._feasible = False
+
+    def key(self, x: Array) -> Key:
+        """The assignment of a whole point."""
+        return tuple(x[self.discrete].astype(int).tolist())
+
+    def ranked(self, keys: Iterable[Key] | None = None) -> list[Key]:
+        """Solved assignments, by default all, best first."""
+        return sorted(self if keys is None else keys, key=lambda key: (self[key].rank, sum(key), key))
+
+    def beats(self, key: Key, other: Key) -> bool:
+        """Whether `key` is the better. Between equals, the smaller discrete values win."""
+        for mine, theirs in zip(self[key].rank, self[other].rank, strict=True):
+            # Inner solves leave more noise than rounding does.
+            noise = min((1e-8 if self.mixed else 1e-14) * min(abs(mine), abs(theirs)), 1e-7)
+            if mine != theirs and abs(mine - theirs) > noise:
+                return mine < theirs
+        return (sum(key), key) < (sum(other), other)
+
+    def solve(self, keys: Iterable[Key], effort: Effort, start: Array | None = None) -> None:
+        """Bring assignments up to `effort`. The reals of `start`, a whole point, are used for those that are new."""
+        wanted = [key for key in dict.fromkeys(keys) if key not in self or self[key].effort < effort]
+        if self.mixed:
+            for key in wanted:
+                self._improve(key, self[key].x if key in self else self._start(key, start), effort)
+        elif wanted:
+            points = np.array(wanted, dtype=float)
+            for key, point, rank in zip(wanted, points, self.program.evaluate(points).ranks, strict=True):
+                self[key] = Entry(point, rank, Effort.GLOBAL)
+
+    def explore(self, key: Key) -> None:
+        """Solve roughly from fresh random reals, so that not all assignments inherit one local optimum."""
+        self._improve(key, self._sampled(key), Effort.ROUGH)
+
+    def retry(self, key: Key, start: Array) -> None:
+        """Solve again from the reals of `start`, which may lie in a better basin."""
+        self._improve(key, self._joined(key, start), Effort.CLOSE)
+
+    def _joined(self, key: Key, points: Array) -> Array:
+        points = points.copy()
+        points[..., self.discrete] = key
+        return points
+
+    def _sampled(self, key: Key) -> Array:
+        points = self._joined(key, self.program.sample(_TRIAL_STARTS, self.rng))
+        ranks = self.program.evaluate(points).ranks
+        return points[ranks.index(min(ranks))]
+
+    def _start(self, key: Key, start: Array | None) -> Array:
+        if start is None:
+            usable = [other for other, entry in self.items() if entry.rank[0] < np.inf]
+            start = self[self._nearest(key, usable)].x if usable else self.program.start
+        x = self._joined(key, start)
+        return x if self.program.rank(x)[0] < np.inf else self._sampled(key)
+
+    def _nearest(self, key: Key, others: list[Key]) -> Key:
+        gaps = np.abs(np.array(others) - key)
+        return others[np.where(self.categorical, gaps > 0, gaps / self.upper).sum(axis=1).argmin()]
+
+    def _improve(self, key: Key, start: Array, effort: Effort) -> None:
+        part = replace(self.program.restricted(start, self.reals), warm=effort < Effort.GLOBAL)
+        if effort in _SKETCHES and isinstance(self.inner, MultiStart):
+            # How far an assignment is from feasibility only matters while none is feasible.
+            solution = Solution(self.inner.sketch(part, *_SKETCHES[effort], restore=not self._feasible))
+        else:
+            solution, effort = self.inner.minimize(part, self.rng), max(effort, Effort.POLISHED)
+        x = start.copy()
+        x[self.reals] = part.admissible(solution.x)
+        violation, objective = self.program.rank(x)
+        if effort < Effort.POLISHED and violation < NEARLY_FEASIBLE:
+            violation = 0.0
+        message = "" if solution.converged else solution.message or "The inner solver did not converge."
+        entry, old = Entry(x, (violation, objective), effort, message), self.get(key)
+        # An earlier result stands only on its true rank, since a rough one may have been excused a violation.
+        if old and (rank := self.program.rank(old.x)) < entry.rank:
+            entry = replace(old, rank=rank, effort=max(effort, old.effort))
+        self[key] = entry
+        self._feasible |= entry.rank[0] == 0

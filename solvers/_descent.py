@@ -1,0 +1,103 @@
+"""A descent over neighbouring assignments of the discrete variables."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from ._additive import proposals
+from ._assignments import Assignments, Effort, Key
+from ._smooth import Array
+
+_MOST_DIAGONALS = {True: 60, False: 2000}
+"""How many moves of two variables are tried at one point, with and without reals to solve for each."""
+_CONTENDERS = 3
+_CONTENDING = 1e-3
+"""The scaled gap in the objective that polishing might close."""
+
+
+class Descent:
+    """Moves one variable, then several as an additive model suggests, then two; and doubles any step that pays."""
+
+    def __init__(self, table: Assignments) -> None:
+        self.table = table
+        self.starts: set[Key] = set()
+        self._left: set[Key] = set()
+        self._last: list[Array] = []
+
+    def __call__(self, key: Key, effort: Effort = Effort.CLOSE, *, diagonals: bool = True) -> Key:
+        """The local optimum below `key`."""
+        self.starts.add(key)
+        self.table.solve([key], effort)
+        # Near-ties are not transitive, so a walk could circle if it were allowed back.
+        self._left = {key}
+        while better := self._step(key, effort, diagonals):
+            step = np.subtract(better, key)
+            self._last = [] if step[self.table.categorical].any() else [np.sign(step)]
+            while better:
+                key = better
+                self._left.add(key)
+                step = 2 * step * ~self.table.categorical
+                better = self._first_better(key, [self._moved(key, step)], effort)
+        return key
+
+    def finish(self, key: Key, *, diagonals: bool = True) -> Key:
+        """Descend, polish the closest rivals too, and go on if one of them wins."""
+        table, winners = self.table, set()
+        while key not in winners:
+            winners.add(key := self(key, diagonals=diagonals))
+            violation, objective = table[key].rank
+            rivals = [other for other in table.ranked()[: _CONTENDERS + 1] if other != key]
+            if not violation:
+                rivals = [other for other in rivals if table[other].rank < (0, objective + _CONTENDING)]
+            table.solve([key, *rivals], Effort.POLISHED)
+            for other in [*rivals, table.ranked()[0]]:
+                table.solve([other], Effort.POLISHED)
+                key = other if table.beats(other, key) else key
+        return key
+
+    def neighbours(self, key: Key) -> list[Key]:
+        """The assignments that differ by one step in one variable."""
+        return [self._moved(key, step) for step in self._single_steps(key)]
+
+    def _step(self, key: Key, effort: Effort, diagonals: bool) -> Key | None:
+        for candidates in self._neighbourhoods(key, diagonals):
+            if better := self._first_better(key, candidates, effort):
+                return better
+        return None
+
+    def _neighbourhoods(self, key: Key, diagonals: bool) -> Iterator[list[Key]]:
+        table = self.table
+        yield [self._moved(key, step) for step in self._last] + self.neighbours(key)
+        if len(key) > 1:
+            yield from ([table.key(point)] for point in proposals(table.program, table[key].x))
+        if diagonals:
+            # The single moves that lose least are the likeliest to gain together.
+            singles = table.ranked(other for other in self.neighbours(key) if other in table)
+            steps = np.subtract(singles, key)
+            places = np.abs(steps).argmax(axis=1)
+            pairs = sorted(((a, b) for a, b in combinations(range(len(steps)), 2) if places[a] != places[b]), key=sum)
+            yield [self._moved(key, steps[a] + steps[b]) for a, b in pairs[: _MOST_DIAGONALS[table.mixed]]]
+
+    def _single_steps(self, key: Key) -> Iterator[Array]:
+        for unit, value, upper, categorical in zip(
+            np.eye(len(key), dtype=int), key, self.table.upper, self.table.categorical, strict=True
+        ):
+            levels = range(upper + 1) if categorical else (value - 1, value + 1)
+            yield from (unit * (level - value) for level in levels if level != value and 0 <= level <= upper)
+
+    def _moved(self, key: Key, step: Array) -> Key:
+        return tuple(np.clip(key + step, 0, self.table.upper).tolist())
+
+    def _first_better(self, key: Key, candidates: list[Key], effort: Effort) -> Key | None:
+        table = self.table
+        candidates = [other for other in candidates if other not in self._left]
+        if not table.mixed:
+            # Without inner solves the candidates make one batch, and the best of them is as cheap as the first.
+            table.solve(candidates, effort)
+            candidates = table.ranked(candidates)
+        for other in candidates:
+            table.solve([other], effort, table[key].x)
+            if table.beats(other, key):
+                return other
+        return None
