@@ -12,6 +12,15 @@ def is_symbolic(value: Any) -> bool:
     return getattr(value, "symbolic", False) is True
 
 
+def regathered(value: Any) -> Any:
+    """Symbols that came loose from their array, as in a list or through `np.array`, in a symbolic array again."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        for item in value.flat:
+            if is_symbolic(item):
+                return item.gather(value)
+    return value
+
+
 def align(*values: Any) -> list[Any]:
     """Give per-point values the same rank, so that a scalar per point broadcasts against a vector per point."""
     rank = max(getattr(value, "ndim", 0) for value in values)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, is_symbolic, plain, spread
+from ..arrays import Array, is_symbolic, plain, regathered, spread
 from ..errors import DeclarationError, ModelError, OptimodError, suggest
 from ..model.expressions import Declaration
 from ..model.graph import Model
@@ -135,8 +135,8 @@ def _at_point(model: Model, name: str, value: Any, point: int) -> Any:
 
     def entry(array: Array) -> Any:
         item = array[point % len(array)]
-        if isinstance(node, Integer):
-            item = item.astype(int)
+        if isinstance(node, Integer) and not is_symbolic(item):
+            item = np.asarray(item).astype(int)[()]
         elif isinstance(node, Choice) and node.numeric:
             return node.options[node.options.index(item)]
         return item.copy() if isinstance(item, np.ndarray) else plain(item)
@@ -175,7 +175,7 @@ def stack_points(output: Output, points: list[Any]) -> Any:
 
 
 def _checked(label: str, value: Any, count: int, varies: bool) -> Array:
-    if not is_symbolic(value):
+    if not (is_symbolic(value) and isinstance(value, np.ndarray)):
         value = _numeric(label, value)
     if value.ndim == 0 and not varies:
         return value.reshape(1)
@@ -192,9 +192,11 @@ def _numeric(label: str, value: Any) -> Array:
     if isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(float), np.nan)
     try:
-        array = np.asarray(value)
+        array = regathered(np.asarray(value))
     except ValueError as error:
         raise ModelError(f"The output {label} returned values of unequal shapes.") from error
+    if is_symbolic(array):
+        return array
     if array.dtype.kind == "O" and all(isinstance(item, int | float | np.number) for item in array.flat):
         array = array.astype(float)
     if array.dtype.kind not in "fiub":

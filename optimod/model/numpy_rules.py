@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, align, columns, spread
+from ..arrays import Array, align, columns, regathered, spread
 
 _ELEMENTWISE = (np.where, np.clip)
 _REDUCTIONS = (np.sum, np.prod, np.mean, np.max, np.min, np.amax, np.amin, np.std, np.var, np.linalg.norm)
@@ -60,4 +60,4 @@ def _one_by_one(function: Any, literals: dict[int, Any], options: dict[str, Any]
     def at(point: int) -> list[Any]:
         return [literals[i] if i in literals else value[point % len(value)] for i, value in enumerate(values)]
 
-    return np.array([function(*at(point), **options) for point in range(count)])
+    return regathered(np.array([function(*at(point), **options) for point in range(count)]))

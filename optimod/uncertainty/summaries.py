@@ -32,6 +32,8 @@ def summarise(kind: str, level: float, values: Array, weights: Array, *, smooth:
         variance = ((values - (values * weights).sum(axis=1)[:, None]) ** 2 * weights).sum(axis=1)
         # Sparse rules have negative weights, which can push a vanishing variance under zero.
         return np.sqrt(variance if is_symbolic(variance) else np.maximum(variance, 0))
+    if is_symbolic(values):
+        raise TypeError(f"om.{kind} sorts a sample, which has no algebraic form")
     missing = np.isnan(values)
     # Spread-out nodes reach places of no practical probability, where a model may well be undefined.
     undefined = np.where((missing * weights).sum(axis=1) > _NEGLIGIBLE, np.nan, 0)

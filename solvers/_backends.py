@@ -1,0 +1,151 @@
+"""A traced Program as a Pyomo model, and the calls of Ipopt, POUNCE and SCIP on it."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common import Executable
+from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
+
+from optimod import Program, SolverError
+
+from ._lowering import Lowering
+from ._smooth import Array
+from ._tracing import Trace
+
+_GAP = 1e-6
+
+
+class Run(NamedTuple):
+    """Where a solver ended, if anywhere. `reason` is empty if it converged. Only SCIP has a lower `bound`."""
+
+    x: Array | None
+    reason: str
+    bound: float = -np.inf
+
+
+def local_backend(wanted: str) -> str:
+    """The local solver to use: the one wanted, or else the best that is installed."""
+    if wanted != "pounce" and Executable("ipopt").available():
+        return "ipopt"
+    if wanted == "ipopt":
+        raise SolverError('There is no ipopt executable on the PATH. Install it, or use backend="pounce".')
+    try:
+        import pyomo_pounce  # noqa: F401
+    except ImportError as error:
+        raise SolverError("Pyomo needs Ipopt or POUNCE. Install the latter: pip install pyomo-pounce") from error
+    return "pounce"
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Pyomo logs every failed run, though a failure from one start of many is no news."""
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+class Algebra:
+    """The Pyomo model of a Program, with its objective times `weight`; or if `closest`, that of its least violation."""
+
+    def __init__(
+        self, program: Program, trace: Trace, *, for_scip: bool = False, closest: bool = False, weight: float = 1.0
+    ) -> None:
+        self.program = program
+        self.model = model = pyo.ConcreteModel()
+        self.weight = weight
+        model.x = pyo.Var(
+            range(program.size),
+            bounds=lambda _, i: (0, float(program.upper[i])),
+            domain=lambda _, i: pyo.Integers if program.integer[i] else pyo.Reals,
+        )
+        model.helpers = pyo.Block()
+        model.rows = pyo.ConstraintList()
+        model.slack = pyo.VarList()
+        model.largest = pyo.Var()
+        self.lowering = rows = Lowering(trace, list(model.x.values()), model.helpers, for_scip=for_scip)
+        # No design changes a constant row, so whether it holds is left to the check on the real Program.
+        for equality, some in enumerate((rows.inequalities, rows.equalities)):
+            for row in (row for row in some if not isinstance(row, float)):
+                excess = row - model.slack.add() if closest else row
+                model.rows.add(excess == 0 if equality else excess <= 0)
+        if closest:
+            objective = pyo.quicksum(slack**2 for slack in model.slack.values())
+        elif len(rows.pieces) == 1:
+            objective = weight * rows.pieces[0]
+        else:
+            objective = model.largest
+            for piece in rows.pieces:
+                model.rows.add(weight * piece <= model.largest)
+        model.objective = pyo.Objective(expr=objective)
+        self._empty = isinstance(objective, float | int) and not len(model.rows)
+
+    def _start_at(self, start: Array) -> None:
+        self.model.largest.set_value(self.weight * self.lowering.start_at(start))
+        for slack in self.model.slack.values():
+            slack.set_value(0.0)
+
+    def _point(self) -> Array | None:
+        x = np.array([variable.value for variable in self.model.x.values()], dtype=float)
+        return self.program.admissible(x) if np.isfinite(x).all() else None
+
+    def descend(self, backend: str, start: Array, max_iterations: int) -> Run:
+        """One run of a local solver."""
+        if self._empty:
+            return Run(start, "")
+        self._start_at(start)
+        # The default barrier is so wide on a scaled Program that every start would slide to the same valley.
+        options = {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_relax_factor": 0}
+        options |= {"tol": 1e-10, "constr_viol_tol": 1e-8, "acceptable_constr_viol_tol": 1e-8}
+        with _quiet():
+            try:
+                results = pyo.SolverFactory(backend).solve(
+                    self.model, load_solutions=False, options=options | {"max_iter": max_iterations}
+                )
+            except (ApplicationError, InfeasibleConstraintException) as error:
+                return Run(None, str(error))
+            ending = results.solver.termination_condition
+            reason = "" if pyo.check_optimal_termination(results) else str(results.solver.message or ending)
+            if not len(results.solution):
+                return Run(None, reason or "no solution")
+            # Pyomo refuses to load the last point of a failed run, which may still be the best one known.
+            results.solver.status = pyo.SolverStatus.ok
+            self.model.solutions.load_from(results)
+        return Run(self._point(), reason.replace("\\x3a", ":"))
+
+    def prove(self, seconds: float) -> Run:
+        """One run of SCIP. The bound is infinite if it proves that no point is feasible."""
+        from pyomo.contrib.solver.common.factory import SolverFactory
+
+        solver: Any = SolverFactory("scip_direct")
+        if solver is None:
+            raise SolverError("This version of Pyomo has no interface to pyscipopt. Run: pip install -U pyomo")
+        self._start_at(self.program.start)
+        if self._empty:
+            return Run(self.program.start, "", pyo.value(self.model.objective) / self.weight)
+        with _quiet():
+            results = solver.solve(
+                self.model,
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+                time_limit=min(max(seconds, 0.0), 1e20),
+                abs_gap=_GAP,
+                solver_options={"numerics/feastol": 1e-7, "display/verblevel": 0},
+            )
+        ending = results.termination_condition.name
+        if ending == "interrupted":
+            raise KeyboardInterrupt
+        if ending in ("provenInfeasible", "infeasibleOrUnbounded"):
+            return Run(None, "", np.inf)
+        reason = {"convergenceCriteriaSatisfied": "", "maxTimeLimit": "it reached its time limit"}.get(ending, ending)
+        if results.incumbent_objective is None:
+            return Run(None, reason or "no solution")
+        results.solution_loader.load_vars()
+        return Run(self._point(), reason, results.objective_bound / self.weight)

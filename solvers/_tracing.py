@@ -1,0 +1,88 @@
+"""Runs a function on symbols, and confirms that the record gives the function's numbers."""
+
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optimod import DeclarationError, ModelError, OptimodError, SolverError, Values
+
+from ._smooth import Array
+from ._symbolic import gathered
+from ._terms import Tape, Term, Untraceable, substituted
+
+_LIBRARIES = ("optimod", "optimod_solvers", "numpy", "scipy", "pandas")
+_REMEDY = 'solver="auto" uses scipy, which needs no trace.'
+
+
+def refusal(reason: str) -> SolverError:
+    return SolverError(f"The model cannot be written for Pyomo: {reason}. {_REMEDY}")
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A function's pieces, inequalities and equalities as terms or numbers. `points` are where it was confirmed."""
+
+    tape: Tape
+    pieces: list[Any]
+    inequalities: list[Any]
+    equalities: list[Any]
+    points: Array
+
+    def confirm(self, points: Array, values: Values) -> None:
+        """Refuse a trace that differs from the real `values`, where those are defined."""
+        steps = self.tape.values(points)
+        rows = [*self.pieces, *self.inequalities, *self.equalities]
+        traced = np.column_stack([substituted(row, steps) + np.zeros(len(points)) for row in rows])[values.defined]
+        real = np.hstack(values)[values.defined]
+        sizes = np.abs(real).max(axis=0, initial=0, where=np.isfinite(real))
+        if not np.isclose(traced, real, rtol=1e-7, atol=np.minimum(1e-7 * sizes, 1e-7) + 1e-9).all():
+            raise refusal(
+                "its trace gives other numbers than the model itself. Look for random numbers, state kept between "
+                "calls, arrays changed in place, or code that handles NaN or exceptions"
+            )
+
+
+def trace(function: Callable[[Any], Values], lower: Array, upper: Array, points: Array) -> Trace:
+    """Trace `function` within the bounds, and confirm it at `points`. Entries with equal bounds are constants."""
+    # Numbers come first, so that a model's own mistakes are reported as such.
+    values = function(points)
+    tape = Tape(lower.tolist(), upper.tolist())
+    entries = [Term(tape, index) if low < high else low for index, (low, high) in enumerate(tape.bounds)]
+    try:
+        with np.errstate(all="ignore"):
+            parts = function(gathered(np.array([entries], dtype=object)))
+    except Exception as error:
+        if isinstance(error, OptimodError) and not isinstance(error, Untraceable | DeclarationError | ModelError):
+            raise
+        raise refusal(_explained(error)) from error
+    pieces, inequalities, equalities = (
+        [item if type(item) is Term else float(item) for item in np.asarray(part)[0]] for part in parts
+    )
+    found = Trace(tape, pieces, inequalities, equalities, points)
+    found.confirm(points, values)
+    return found
+
+
+def _explained(error: BaseException) -> str:
+    """The operation that failed, and the user's line that called for it."""
+    chain = [error]
+    while chain[-1].__cause__:
+        chain.append(chain[-1].__cause__)
+    named = next((one for one in chain if isinstance(one, Untraceable)), None)
+    text = f"it uses {named}" if named else f"on symbols it fails with: {str(chain[-1]).rstrip('.')}"
+    lines = [
+        (frame, line)
+        for one in chain
+        for frame, line in traceback.walk_tb(one.__traceback__)
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in _LIBRARIES
+    ]
+    if not lines:
+        return text
+    (place,) = traceback.StackSummary.extract(iter(lines[-1:]))
+    return f"{text}, in {place.name} ({Path(place.filename).name}, line {place.lineno}){': ' * bool(place.line)}" + (
+        place.line or ""
+    )
