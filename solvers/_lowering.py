@@ -49,7 +49,8 @@ class Lowering:
 
     A maximum (abs and min are among them) that the problem only gains by lowering becomes a variable above each of its
     arguments, which is exact and has no kink. Shared steps become named expressions. SCIP multiplies those out, so
-    `for_scip` long ones become variables.
+    `for_scip` long ones become variables. It also takes coefficients under 1e-9 for zero, so each step is then
+    written in a unit of about its own size.
     """
 
     def __init__(self, trace: Trace, variables: list[Any], block: Any, *, for_scip: bool = False) -> None:
@@ -60,9 +61,11 @@ class Lowering:
         self._rules = _GLOBAL if for_scip else _LOCAL
         self._samples = trace.tape.values(trace.points)
         self._extras: list[tuple[Any, int, float, float]] = []
+        self._units = [1.0] * len(trace.tape.steps)
         steps = self._steps()
         self.pieces, self.inequalities, self.equalities = (
-            [substituted(row, steps) for row in rows] for rows in (trace.pieces, trace.inequalities, trace.equalities)
+            [self._in_unit(row, steps, 1.0) for row in rows]
+            for rows in (trace.pieces, trace.inequalities, trace.equalities)
         )
 
     def start_at(self, x: Array) -> float:
@@ -72,7 +75,7 @@ class Lowering:
             if variable is not None:
                 variable.set_value(value, skip_validation=True)
         for variable, index, centre, scale in self._extras:
-            variable.set_value(_finite((values[index] - centre) / scale), skip_validation=True)
+            variable.set_value(_finite((values[index] / self._units[index] - centre) / scale), skip_validation=True)
         return max(_finite(substituted(piece, values)) for piece in self.trace.pieces)
 
     def _uses(self) -> tuple[list[int], list[int]]:
@@ -100,17 +103,49 @@ class Lowering:
         for index, (operation, args) in enumerate(self.trace.tape.steps):
             if index in built or not counts[index]:
                 continue
-            parts = [substituted(arg, built) for arg in args]
+            self._units[index], units = self._choose_units(index, operation, args)
+            parts = [self._in_unit(arg, built, unit) for arg, unit in zip(args, units, strict=True)]
             if operation == "max" and harms[index] == _UP:
                 built[index], lengths[index] = self._variable(index, parts, above=True), 2
                 continue
             built[index] = self._expression(index, operation, parts)
+            if operation == "log" and units[0] != 1:
+                built[index] += math.log(units[0])
             lengths[index] = _length(operation, args, lengths)
             if self.for_scip and lengths[index] > _LONGEST:
                 built[index], lengths[index] = self._variable(index, [built[index]]), 2
             elif not self.for_scip and (counts[index] > 1 or lengths[index] > _LONGEST):
                 built[index], lengths[index] = self._named(built[index]), 1
         return built
+
+    def _size(self, value: Any) -> float:
+        """A power of two near a value's typical size."""
+        seen = np.abs(np.ravel(substituted(value, self._samples)))
+        seen = seen[(seen > 1e-100) & (seen < 1e100)]
+        return 2.0 ** round(math.log2(np.median(seen))) if seen.size else 1.0
+
+    def _choose_units(self, index: int, operation: str, args: tuple[Any, ...]) -> tuple[float, list[float]]:
+        """The unit of a step, and those of its arguments."""
+        if self.for_scip and operation in ("sum", "max"):
+            size = self._size(Term(self.trace.tape, index))
+            return size, [size] * len(args)
+        if self.for_scip and operation in ("multiply", "divide"):
+            a, b = map(self._size, args)
+            return a * b if operation == "multiply" else a / b, [a, b]
+        if self.for_scip and operation in ("sqrt", "log"):
+            size = self._size(args[0])
+            return size**0.5 if operation == "sqrt" else 1.0, [size]
+        if self.for_scip and operation == "power" and type(args[1]) is not Term:
+            size = self._size(args[0])
+            if abs(args[1] * math.log10(size)) < 100:
+                return size ** args[1], [size, 1.0]
+        return 1.0, [1.0] * len(args)
+
+    def _in_unit(self, value: Any, built: dict[int, Any], unit: float) -> Any:
+        if type(value) is not Term:
+            return value / unit
+        scale = value.scale * self._units[value.index] / unit
+        return substituted(Term(value.tape, value.index, scale, value.offset / unit), built)
 
     def _expression(self, index: int, operation: str, parts: list[Any]) -> Any:
         if operation == "max":
@@ -137,7 +172,7 @@ class Lowering:
 
     def _variable(self, index: int, parts: list[Any], *, above: bool = False) -> Any:
         """A stand-in for a step, scaled so that the solver's absolute tolerances mean the same in any units."""
-        seen = self._samples[index][np.isfinite(self._samples[index])]
+        seen = self._samples[index][np.isfinite(self._samples[index])] / self._units[index]
         centre = float(np.median(seen)) if seen.size else 0.0
         spread = np.abs(seen - centre)
         spread = spread[spread > 1e-9 * abs(centre)]

@@ -124,8 +124,11 @@ class Pyomo(Solver):
         infeasible = run.bound == np.inf
         if infeasible:
             run = attempt(closest=True)
-        points = [*traced.points] if run.x is None else [self._polished(program, run.x, rng), *traced.points]
-        x = min(points, key=program.rank)
+            if run.x is None:
+                # The least violation always exists, so the claim that nothing is feasible cannot be trusted either.
+                run = run._replace(reason=run.reason or "it failed numerically")
+        probe = min(traced.points, key=program.rank)
+        x = min(self._polished(program, probe if run.x is None else run.x, rng), probe, key=program.rank)
         if not infeasible and not run.reason and (size := abs(program.rank(x)[1])) < 1e-2:
             # SCIP's tolerances are absolute, and would swallow the differences near so small an optimum.
             finer = attempt(weight=1 / max(size, 1e-6))

@@ -202,6 +202,14 @@ def test_a_small_optimum_in_a_wide_range(scip):
     assert (result.status, result.design) == ("solved", {"n": 7, "x": approx(2)})
 
 
+def test_tiny_intermediate_values_survive_scip(scip):
+    # The ratio is (n + 1) / (x + x^2) / 8, which is 1/6 at the optimum of the problem without it.
+    ratio = (Mixed.n + 1) / (1e-13 * Mixed.x + 1e-13 * Mixed.x**2) / 8e13
+    goal = om.Minimize((Mixed.n - 7.4) ** 2 + (Mixed.x - 3) ** 2 + (np.log(6 * ratio)) ** 2)
+    result = om.solve(Mixed(x=om.Real(1, 10), goal=goal), solver="pyomo", seed=0)
+    assert (result.status, result.objective) == ("solved", approx(1.16))
+
+
 def test_an_unproven_optimum_is_not_called_solved(scip):
     result = om.solve(Mixed(fits=None), Pyomo(time_limit=1e-9), seed=0)
     assert result.status == "stopped"
