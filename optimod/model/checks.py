@@ -4,13 +4,14 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..arrays import Array
 from ..errors import DeclarationError, suggest
 from .distributions import Correlation, Distribution, RandomInput
 from .expressions import Comparison, Condition, Declaration, Expression, Junction, postorder
 from .frame import Cases, Frame, NeedsUserCode
-from .goals import CRITERIA, Constraint
+from .goals import CRITERIA, Chance, Constraint, require_inequalities
 from .graph import Model
 from .outputs import Output
 from .statistics import Statistic
@@ -44,10 +45,13 @@ def settle(model: Model) -> None:
             if isinstance(goal.args[0], Condition):
                 raise DeclarationError(f"{goal.name}: a goal needs a quantity. Wrap a condition in om.probability.")
         for constraint in model.constraints:
-            _settle_constraint(constraint)
+            if isinstance(constraint, Chance):
+                _settle_chance(constraint)
+            else:
+                _settle_constraint(constraint)
 
 
-def _is_fixed(node: Expression) -> bool:
+def is_fixed(node: Expression) -> bool:
     return not any(isinstance(part, Bounded | RandomInput | Output | Statistic) for part in postorder([node]))
 
 
@@ -58,12 +62,12 @@ def _numbers(value: Any, owner: object, node: Expression) -> Array:
 
 
 def _fixed(node: Expression, owner: object) -> Array:
-    if not _is_fixed(node):
+    if not is_fixed(node):
         raise DeclarationError(f"{owner}: {node} must be a number or a Parameter, but it varies.")
     return _numbers(Frame(_NOWHERE)(node), owner, node)[0]
 
 
-def _fixed_number(node: Expression, owner: object) -> float:
+def fixed_number(node: Expression, owner: object) -> float:
     value = _fixed(node, owner)
     if value.ndim:
         raise DeclarationError(f"{owner}: expected one number, not {node}.")
@@ -82,7 +86,7 @@ def _settle_distribution(node: Distribution, model: Model) -> None:
         raise DeclarationError(f"{node.path} = {node.family()}: {node.mistake}.")
     if node.size is not None and (not isinstance(node.size, int | np.integer) or node.size < 1):
         raise DeclarationError(f"{node.path}: size must be a positive whole number, not {node.size!r}.")
-    fixed = all(map(_is_fixed, node.args))
+    fixed = all(map(is_fixed, node.args))
     lower, upper, middle = model.scenario_box()
     ends = [middle] if fixed else [middle, lower, upper, *_each_end(middle, lower, upper)]
     frame = Frame(Cases(model.design_box()[2][None], np.array(ends)))
@@ -126,7 +130,7 @@ def _settle_statistic(node: Statistic) -> None:
     if any(isinstance(part, Statistic) for part in postorder(node.args)):
         raise DeclarationError(f"{node.formula()} holds a statistic inside a statistic, which is not supported.")
     if len(node.args) > 1:
-        node.level = _fixed_number(node.args[1], node)
+        node.level = fixed_number(node.args[1], node)
         if not 0 < node.level < 1:
             raise DeclarationError(f"{node}: the level must lie between 0 and 1 (0.95, not 95), not {node.level:g}.")
 
@@ -135,14 +139,14 @@ def _settle_correlations(model: Model) -> None:
     inputs = set(model.randoms_in(model.randoms))
     pairs: dict[frozenset[Any], Correlation] = {}
     for node in model.correlations:
-        node.rho = _fixed_number(node.args[2], node.name)
+        node.rho = fixed_number(node.args[2], node.name)
         if node.kind not in ("pearson", "spearman"):
             raise DeclarationError(f"{node.name}: kind is 'pearson' or 'spearman', not {node.kind!r}.")
         if not -1 <= node.rho <= 1:
             raise DeclarationError(f"{node.name}: a correlation lies between -1 and 1, not {node.rho:g}.")
         for side in node.args[:2]:
             # An input that was fixed by a plain number is correlated with nothing.
-            if not _is_fixed(side) and (side not in inputs or side.size):
+            if not is_fixed(side) and (side not in inputs or side.size):
                 raise DeclarationError(f"{node.name}: {side} is not a scalar random input.")
         pair = frozenset(node.args[:2])
         if len(pair) == 1:
@@ -163,3 +167,18 @@ def _settle_constraint(node: Constraint) -> None:
     parts = postorder([condition], lambda part: part.args if isinstance(part, Junction) else ())
     if any(isinstance(part, Comparison) and part.sign == "==" for part in parts) and len(parts) > 1:
         raise DeclarationError(f"{node.name}: give each == a Constraint of its own.")
+
+
+def _settle_chance(node: Chance) -> None:
+    require_inequalities(node.name, node.args[0])
+    if any(isinstance(part, Statistic) for part in postorder(node.args[:1])):
+        raise DeclarationError(f"{node.name}: a Chance is on random quantities. Put statistics in an om.Constraint.")
+    if len(node.keys) != 1:
+        raise DeclarationError(f"{node.name}: give either probability= or beta=.")
+    level = fixed_number(node.args[1], node.name)
+    node.failure = float(ndtr(-level)) if node.keys == ("beta",) else 1 - level
+    if not 0 < node.failure < 1:
+        raise DeclarationError(
+            f"{node.name}: the probability must lie strictly between 0 and 1 (0.99, not 99), but {node.keys[0]} is "
+            f"{level:g}. For a condition that must always hold, state it at the inputs' limits in an om.Constraint."
+        )

@@ -286,6 +286,10 @@ class Condition(Expression):
         """The comparisons that the condition is made of, from left to right."""
         raise NotImplementedError
 
+    def conjuncts(self) -> list[Condition]:
+        """The parts that must all hold."""
+        return [self]
+
     def combine(self, margins: Iterator[Any]) -> Any:
         """One margin, not negative where the condition holds, from one margin per comparison."""
         raise NotImplementedError
@@ -350,6 +354,9 @@ class Junction(Condition):
 
     def comparisons(self) -> list[Comparison]:
         return [comparison for part in self.args for comparison in part.comparisons()]
+
+    def conjuncts(self) -> list[Condition]:
+        return [part for side in self.args for part in side.conjuncts()] if self.both else [self]
 
     def combine(self, margins: Iterator[Any]) -> Any:
         return (np.minimum if self.both else np.maximum)(*(part.combine(margins) for part in self.args))

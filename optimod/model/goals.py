@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from .expressions import Declaration, as_expression
+from ..errors import DeclarationError
+from .expressions import Condition, Declaration, as_expression
 
 CRITERIA = ("regret", "worst")
 
@@ -40,3 +41,32 @@ class Constraint(Declaration):
     def __init__(self, condition: Any, *, unit: str | None = None) -> None:
         self.args = (as_expression(condition),)
         self.unit = unit
+
+
+class Chance(Constraint):
+    """A condition that must hold with at least a given `probability`, or reliability index `beta`.
+
+    A condition on a vector holds where every entry does.
+    """
+
+    failure: float
+    """The largest probability of failure that is allowed."""
+
+    def __init__(self, condition: Any, probability: Any = None, *, beta: Any = None, unit: str | None = None) -> None:
+        super().__init__(condition, unit=unit)
+        given = {key: value for key, value in (("probability", probability), ("beta", beta)) if value is not None}
+        self.keys = tuple(given)
+        self.args += tuple(map(as_expression, given.values()))
+
+    def formula(self) -> str:
+        levels = "".join(f", {key}={arg}" for key, arg in zip(self.keys, self.args[1:], strict=True))
+        return f"Chance({self.args[0]}{levels})"
+
+
+def require_inequalities(name: str, condition: Any) -> None:
+    """Refuse a condition whose probability has no margin to work with."""
+    if not isinstance(condition, Condition):
+        raise DeclarationError(f"{name} needs a comparison of declared quantities, such as stress <= strength.")
+    for comparison in condition.comparisons():
+        if comparison.sign in ("==", "!="):
+            raise DeclarationError(f"{name}: write {comparison} with <, <=, > or >=, so that it has a margin.")

@@ -1,0 +1,135 @@
+"""`reliability`: the probability that a condition fails at one design."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import plain
+from ..display import Shown, Summary, Table, cell
+from ..errors import UsageError, method_name, require_count
+from ..evaluation.evaluator import Evaluator
+from ..model.expressions import Condition
+from ..model.frame import Cases
+from ..model.goals import Constraint, require_inequalities
+from ..model.graph import Model
+from ..model.problem import model_of
+from ..model.statistics import Statistic
+from ..notes import Notes, listening
+from ..rare import sampled
+from ..rare.approximate import approximate
+from ..rare.failure import Failure, Need
+from ..rare.modes import Modes
+from ..uncertainty.sampling import generator
+from ..uncertainty.subject import precise_case
+
+METHODS = ("auto", "fosm", "form", "sorm", "monte-carlo", "importance-sampling", "subset")
+
+
+@dataclass(frozen=True, repr=False)
+class Reliability(Shown):
+    """How likely a condition is to fail."""
+
+    name: str
+    failure_probability: float
+    """Points where the model is undefined count as failures."""
+    interval: tuple[float, float]
+    """Holds the failure probability with 95 % confidence, whichever way undefined points count."""
+    beta: float
+    method: str
+    evaluations: int
+    undefined: float
+    """The probability that the model gives NaN."""
+    design_points: list[dict[str, Any]]
+    """The inputs' values at the most likely failures, the likeliest first."""
+    warnings: list[str] = field(default_factory=list)
+
+    def _summary(self) -> Summary:
+        rows: list[list[Any]] = [
+            ["failure probability", cell(self.failure_probability, 4)],
+            ["95 % interval", cell(self.interval, 4)],
+            ["beta", cell(self.beta, 5)],
+            *(["design point", point] for point in self.design_points[:4]),
+        ]
+        return Summary(
+            f"{self.name} by {self.method}, {self.evaluations:,} points", [Table("", [], rows)], self.warnings
+        )
+
+
+def reliability(
+    problem: Any,
+    name: str,
+    design: Any = None,
+    method: str = "auto",
+    *,
+    samples: int | None = None,
+    seed: int | None = None,
+    max_evaluations: int | None = None,
+) -> Reliability:
+    """The probability that the constraint or condition `name` fails at `design`.
+
+    `method` is `auto`, `fosm`, `form`, `sorm`, `monte-carlo`, `importance-sampling` or `subset`. `samples` is the
+    number of points for `monte-carlo`, per level for `subset`, and the most for `auto` and `importance-sampling`.
+    """
+    method = method_name("importance-sampling" if method in ("is", "importance") else method, METHODS)
+    model = model_of(problem)
+    condition = condition_called(model, name)
+    evaluator = Evaluator(model, [condition], max_evaluations)
+    count = None if samples is None else require_count("samples", samples)
+    case, rng = precise_case(model, [condition], design), generator(seed)
+    modes = Modes(evaluator, [condition], linear=method == "fosm")
+    return described(name, modes, case, estimate(modes, case, method, rng, count))
+
+
+def condition_called(model: Model, name: str) -> Condition:
+    """The condition of a constraint, or a named condition."""
+    node = model.lookup(name)
+    condition = node.args[0] if isinstance(node, Constraint) else node
+    if not isinstance(condition, Condition) or model.upstream([condition], Statistic):
+        names = ", ".join(one.name for one in model.constraints) or "none yet"
+        raise UsageError(f"{name} is not a condition on random quantities. Name an om.Chance (declared: {names}).")
+    require_inequalities(name, condition)
+    return condition
+
+
+def estimate(modes: Modes, case: Cases, method: str, rng: np.random.Generator, count: int | None) -> Failure:
+    """The failure probability by one method."""
+    if not modes.space.dimension:
+        (value,) = modes.margin(case).function(np.empty((1, 0)))
+        fails = float(not value >= 0)
+        return Failure(fails, fails, fails, "one evaluation", float(np.isnan(value)))
+    if method in ("fosm", "form", "sorm"):
+        return approximate(modes, case, method, rng)
+    margin, remaining = modes.margin(case), modes.evaluator.remaining
+    if method == "monte-carlo":
+        return sampled.monte_carlo(margin, rng, count or int(min(10**6, remaining)))
+    if method == "subset":
+        return sampled.subset(margin, rng, count or int(min(60_000, remaining / 12)))
+    return sampled.automatic(margin, rng, Need(0.01, limit=min(count or 2**19, remaining / 2)))
+
+
+def described(name: str, modes: Modes, case: Cases, found: Failure) -> Reliability:
+    """An estimate in the user's terms."""
+    warnings, lower = list(found.warnings), found.lower
+    if found.undefined:
+        lower = max(lower - found.undefined - (found.upper - found.probability), 0.0)
+        warnings.append(
+            f"The model is undefined (NaN) with a probability of {100 * found.undefined:.3g} %. That counts as failure "
+            f"here; without it the failure probability is {found.probability - found.undefined:.3g}."
+        )
+    if found.lower > 0 and found.upper > 1.5 * found.lower:
+        warnings.append("The interval is wide. Allow more samples.")
+    inputs = modes.space.inputs
+    points = []
+    if len(found.points):
+        values = Evaluator(modes.space.model, inputs)(inputs, case, modes.space, found.points)
+        points = [
+            {node.path: plain(value) for node, value in zip(inputs, row, strict=True)}
+            for row in zip(*values, strict=True)
+        ]
+        if modes.evaluator.remaining >= len(points):
+            with listening(notes := Notes()):
+                modes(case, found.points)
+            warnings += [f"At the design points: {sentence}" for sentence in notes.sentences()]
+    figures = float(found.probability), (float(lower), float(found.upper)), found.beta
+    return Reliability(name, *figures, found.method, modes.evaluator.count, float(found.undefined), points, warnings)
