@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from .analyses.propagation import propagate as propagate
+    from .analyses.reliability import reliability as reliability
     from .errors import DataError as DataError
     from .errors import DeclarationError as DeclarationError
     from .errors import ModelError as ModelError
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from .errors import OptimodWarning as OptimodWarning
     from .errors import SolverError as SolverError
     from .errors import UsageError as UsageError
+    from .exporting import to_pyomo as to_pyomo
     from .model.distributions import Beta as Beta
     from .model.distributions import Correlation as Correlation
     from .model.distributions import Empirical as Empirical
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from .model.distributions import Triangular as Triangular
     from .model.distributions import Uniform as Uniform
     from .model.distributions import Weibull as Weibull
+    from .model.goals import Chance as Chance
     from .model.goals import Constraint as Constraint
     from .model.goals import Maximize as Maximize
     from .model.goals import Minimize as Minimize
@@ -55,6 +58,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "analyses.propagation": ["propagate"],
+    "analyses.reliability": ["reliability"],
     "errors": [
         "DataError",
         "DeclarationError",
@@ -64,6 +68,7 @@ _HOMES = {
         "SolverError",
         "UsageError",
     ],
+    "exporting": ["to_pyomo"],
     "model.distributions": [
         "Beta",
         "Correlation",
@@ -78,7 +83,7 @@ _HOMES = {
         "Uniform",
         "Weibull",
     ],
-    "model.goals": ["Constraint", "Maximize", "Minimize"],
+    "model.goals": ["Chance", "Constraint", "Maximize", "Minimize"],
     "model.outputs": ["output"],
     "model.problem": ["Problem"],
     "model.statistics": ["cvar", "mean", "probability", "quality_loss", "quantile", "std"],

@@ -34,7 +34,7 @@ def to_pyomo(problem: Any, seed: int | None = None) -> Any:
     formulation.prepare()
 
     def arranged(rows: Array) -> tuple[Block, list[list[Block]]]:
-        pieces, blocks = formulation.arrange(*formulation._evaluate(rows))
+        pieces, blocks = formulation.arrange(*formulation.evaluate(rows))
         return pieces, [[block for block in blocks if block.equality == kind] for kind in (False, True)]
 
     def function(rows: Array) -> Values:

@@ -13,6 +13,7 @@ from . import __version__
 from .errors import DeclarationError, Exhausted, method_name
 from .evaluation.evaluator import Evaluator
 from .formulations.check import Verdict, check
+from .formulations.correction import METHODS
 from .formulations.formulation import Outcome
 from .formulations.regret import search_design
 from .formulations.regret_table import regret_of
@@ -25,8 +26,6 @@ from .model.variables import Choice, Integer
 from .programs.choice import Solvers
 from .results.result import ConstraintResult, Regret, Result, Status
 from .uncertainty.sampling import fresh_seed
-
-METHODS = ("auto",)
 
 
 def solve(
@@ -41,17 +40,15 @@ def solve(
 ) -> Result:
     """Find the best design of `problem`, and check it independently.
 
-    `solver` is a name or an instance. `max_evaluations` caps the model points of search and check together, and
+    `solver` is a name or an instance. `method` says how chance constraints are treated: `auto`, `fosm`, `form`, `sora`
+    or `sampling`. `max_evaluations` caps the model points of search and check together, and
     `time_limit` the seconds. `progress` is called with each new row of the history. Ctrl-C returns the best design so
     far.
     """
     began, seed = time.perf_counter(), fresh_seed(seed)
     search_rng, check_rng = np.random.default_rng(seed).spawn(2)
-    method_name(method, METHODS)
-    model = model_of(problem)
-    terms = Terms(model, only_goal(model))
-    evaluator = Evaluator(model, terms.roots, max_evaluations, time_limit)
-    search = Search(terms, evaluator, Solvers(solver, needs_of(terms)), search_rng)
+    search = begin(problem, solver, method, search_rng, max_evaluations=max_evaluations, time_limit=time_limit)
+    model, terms, evaluator = search.model, search.terms, search.evaluator
     search.on_progress = progress
     for name in terms.idle_conditions():
         search.warn(f"{name} is a bare condition, which nothing enforces. Wrap it in om.Constraint or om.Chance.")
@@ -86,7 +83,7 @@ def solve(
         evaluations=searched,
         verification_evaluations=evaluator.count - searched,
         solver=search.solvers.name,
-        method="; ".join(search.estimator.describe()) or "deterministic",
+        method=_method(search),
         seed=seed,
         problem={
             "name": model.title,
@@ -98,6 +95,14 @@ def solve(
         seconds=time.perf_counter() - began,
         _history=search.history,
     )
+
+
+def begin(problem: Any, solver: Any, method: str, rng: np.random.Generator, **resources: Any) -> Search:
+    """The state of a new search. `resources` go to the evaluator."""
+    method = method_name(method, METHODS)
+    model = model_of(problem)
+    terms = Terms(model, only_goal(model))
+    return Search(terms, Evaluator(model, terms.roots, **resources), Solvers(solver, needs_of(terms)), method, rng)
 
 
 def only_goal(model: Model) -> Goal:
@@ -126,7 +131,7 @@ def needs_of(terms: Terms) -> dict[str, list[str]]:
 
 def _judge(outcome: Outcome, verdict: Verdict) -> tuple[Status, str]:
     broken = {name: one for name, one in verdict.constraints.items() if not one.satisfied}
-    shortfalls = ", ".join(f"{name} is short by {-one.margin:.4g}" for name, one in broken.items())
+    shortfalls = ", ".join(_shortfall(name, one) for name, one in broken.items())
     if outcome.violation == np.inf:
         reasons = " ".join(verdict.doubts)
         return Status.FAILED, f"The model gave NaN or infinity at every design that was tried. {reasons}".strip()
@@ -134,7 +139,8 @@ def _judge(outcome: Outcome, verdict: Verdict) -> tuple[Status, str]:
         conflict = " and ".join(dict.fromkeys([*broken, *outcome.broken]))
         return (
             Status.INFEASIBLE,
-            f"No design within the bounds was found to meet {conflict}. At the closest, {shortfalls}.",
+            f"No design within the bounds was found to meet {conflict}. At the closest, {shortfalls}. "
+            f"{outcome.message}".strip(),
         )
     if broken or verdict.doubts:
         findings = [f"The check finds that {shortfalls}."] if broken else []
@@ -144,13 +150,31 @@ def _judge(outcome: Outcome, verdict: Verdict) -> tuple[Status, str]:
     return Status.SOLVED, "The search converged, and the check agrees."
 
 
+def _shortfall(name: str, one: ConstraintResult) -> str:
+    if one.probability is None or one.target is None:
+        return f"{name} is short by {-one.margin:.4g}"
+    failure, target = 1 - one.probability, 1 - one.target
+    return f"{name} fails with probability {failure:.3g}, {failure / target:.3g} times its target"
+
+
+def _method(search: Search) -> str:
+    chance = "sora, corrected by sampling" if search.method == "auto" else search.method
+    parts = [f"chance constraints by {chance}"] if search.terms.guarantees else []
+    return "; ".join(parts + search.estimator.describe()) or "deterministic"
+
+
 def _unchecked(search: Search) -> Verdict:
     """The search's own view of its best design."""
     best = search.incumbent
     verdict = Verdict(best.objective)
+    chances = {one.name: 1 - one.failure for one in search.terms.guarantees}
     for constraint in search.model.constraints:
         margin, holds = best.margins.get(constraint.name, (np.nan, False))
-        verdict.add(constraint.name, ConstraintResult(holds, margin, evidence="not checked"))
+        # A stand-in's margin says nothing certain about a probability.
+        found = (False, np.nan) if constraint.name in chances else (holds, margin)
+        verdict.add(
+            constraint.name, ConstraintResult(*found, target=chances.get(constraint.name), evidence="not checked")
+        )
     return verdict
 
 

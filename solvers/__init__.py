@@ -1,6 +1,9 @@
 """The solvers that ship with optimod. Pass one to `optimod.solve` by name, or as an instance to set its options."""
 
+from .algebraic import Pyomo
 from .evolution import DifferentialEvolution
+from .genetic import GA
+from .hybrid import Hybrid
 from .local import COBYQA, SLSQP, TrustConstr
 
-__all__ = ["COBYQA", "SLSQP", "DifferentialEvolution", "TrustConstr"]
+__all__ = ["COBYQA", "GA", "SLSQP", "DifferentialEvolution", "Hybrid", "Pyomo", "TrustConstr"]

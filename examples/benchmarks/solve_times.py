@@ -8,6 +8,9 @@ from concurrent.futures import ProcessPoolExecutor
 
 import optimod as om
 
+PROBLEMS = ["turbine", "youn2d", "cantilever", "short-column", "lee-jung", "buckling", "speed-reducer", "side-impact"]
+PROBLEMS += ["pressure-vessel", "speed-reducer-integer", "solar-cell"]
+
 
 def measure(name):
     problem = om.catalogue(name)
@@ -23,5 +26,5 @@ def measure(name):
 if __name__ == "__main__":
     print("| Problem | Status | Seconds | MB | Search points | Check points |\n|---|---|---|---|---|---|")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for row in pool.map(measure, sys.argv[1:] or ["turbine"]):
+        for row in pool.map(measure, sys.argv[1:] or PROBLEMS):
             print(row, flush=True)

@@ -8,11 +8,14 @@ from ..arrays import Array
 from ..model.frame import Cases
 from ..model.statistics import Statistic
 from ..notes import Notes, listening
+from ..rare.failure import ALLOWANCE, Need, allowed
+from ..rare.modes import Modes
+from ..rare.sampled import automatic
 from ..results.result import ConstraintResult
 from ..uncertainty.sampling import REPLICATES, standard_error
 from ..uncertainty.statistics import Group, Sampled
 from .search import Search
-from .terms import Requirement
+from .terms import Guarantee, Requirement
 
 _TOLERANCE = 1e-6
 _EXACT_SAMPLES = (2**12, 2**16, 2**19)
@@ -44,10 +47,17 @@ def check(search: Search, design: Array, scenarios: list[Array], rng: np.random.
         case, notes = Cases(design[None], scenario[None]), Notes()
         share = search.evaluator.remaining / (len(scenarios) - index)
         _check_case(search, case, verdict, notes, rng, share)
+        for guarantee in search.terms.guarantees:
+            if guarantee.imprecise or not index:
+                _check_chance(search, case, guarantee, verdict, notes, rng, share / len(search.terms.guarantees))
         for text, counts in notes.counts.items():
             remarks[text] = max(counts, remarks.get(text, counts), key=lambda pair: pair[0] / max(pair[1], 1))
     verdict.objective *= search.terms.sign
     verdict.warnings += Notes(remarks).sentences()
+    for name, target in search.terms.certain.items():
+        holds = verdict.constraints[name].satisfied
+        p = float(holds)
+        verdict.constraints[name] = ConstraintResult(holds, p - target, p, (p, p), target, "nothing in it is random")
     verdict.constraints = {one.name: verdict.constraints[one.name] for one in search.model.constraints}
     return verdict
 
@@ -72,10 +82,39 @@ def _check_case(
     verdict.objective = float(np.max([verdict.objective, objective[0]]))
     for one, values in zip(requirements, margins, strict=True):
         margin = -np.abs(values[0]) if one.equality else values[0]
-        allowed = 3 * standard_error(values[1:]) if len(values) > 1 else 0
-        if (margin < -allowed).any():
-            allowed = allowed + _tolerance(search, case, one)
-        verdict.add(one.name, ConstraintResult(bool((margin >= -allowed).all()), float(margin.min())))
+        slack = 3 * standard_error(values[1:]) if len(values) > 1 else 0
+        if (margin < -slack).any():
+            slack = slack + _tolerance(search, case, one)
+        verdict.add(one.name, ConstraintResult(bool((margin >= -slack).all()), float(margin.min())))
+
+
+def _check_chance(
+    search: Search,
+    case: Cases,
+    guarantee: Guarantee,
+    verdict: Verdict,
+    notes: Notes,
+    rng: np.random.Generator,
+    share: float,
+) -> None:
+    evaluator, target = search.evaluator, guarantee.failure
+    before, modes = evaluator.count, Modes(evaluator, [guarantee.condition])
+    need = Need(0.02, target, min(2**20, 0.6 * share), decisive=True)
+    found = automatic(modes.margin(case), rng, need)
+    if found.points.size and found.probability > target / 100:
+        with listening(notes):
+            modes(case, np.vstack([found.points[:4], rng.standard_normal((64, modes.space.dimension))]))
+    limit = allowed(target, ALLOWANCE)
+    if found.lower <= limit < found.upper:
+        verdict.doubts.append(f"The check could not tell whether {guarantee.name} holds; allow it more evaluations.")
+    if found.undefined > 1e-3 * target:
+        verdict.warnings.append(
+            f"{guarantee.name} is undefined (NaN) with a probability of {found.undefined:.3g}, which counts as failure."
+        )
+    interval = float(1 - found.upper), float(1 - found.lower)
+    evidence = f"{found.method}, {evaluator.count - before:,} points"
+    figures = float(target - found.probability), float(1 - found.probability), interval, 1 - target
+    verdict.add(guarantee.name, ConstraintResult(bool(found.upper <= limit), *figures, evidence))
 
 
 def _second_opinion(

@@ -8,11 +8,12 @@ import numpy as np
 from ..arrays import Array, is_symbolic
 from ..programs.program import FEASIBLE, Program, Values
 from .box import Box
-from .search import Incumbent, Search
-from .slot import Block, Slot
+from .search import Block, Incumbent, Search
+from .slot import Slot
 
 OBJECTIVE = "objective"
-_CYCLES = 40
+_CYCLES = 60
+_UPDATES = 8
 _ROUNDS = 3
 
 
@@ -56,24 +57,30 @@ class Formulation:
         """The largest piece as the history should show it."""
         return self.search.terms.sign * value
 
-    def _evaluate(self, rows: Array) -> tuple[list[Array], list[Block]]:
+    def evaluate(self, rows: Array) -> tuple[list[Array], list[Block]]:
         results = [slot.evaluate(rows) for slot in self.slots]
         return [objective for objective, _ in results], [block for _, blocks in results for block in blocks]
 
     def _measure_scales(self, start: Array) -> None:
         rows = np.vstack([start, self.box.sample(15, self.search.rng)]) if self.box.free.size else start[None]
-        objectives, blocks = self._evaluate(rows)
+        objectives, blocks = self.evaluate(rows)
         self.search.scales.setdefault(OBJECTIVE, _typical(objectives[0][:, None], centred=True))
         for block in blocks:
             self.search.scales.setdefault(block.key, _typical(block.margins))
 
     def _scaled(self, pieces: Block, blocks: list[Block]) -> Values:
         scales = self.search.scales
-        kinds = [[-one.margins / scales[one.key] for one in blocks if one.equality == kind] for kind in (False, True)]
+        kinds = [
+            [2 * FEASIBLE * one.strict - one.margins / scales[one.key] for one in blocks if one.equality == kind]
+            for kind in (False, True)
+        ]
         none = np.empty((len(pieces.margins), 0))
         return Values(pieces.margins / scales[pieces.key], *(np.concatenate(k, axis=1) if k else none for k in kinds))
 
     def _program(self, start: Array, warm: bool) -> tuple[Program, Callable[[Array], Outcome]]:
+        for slot in self.slots:
+            if slot.guarantees and not slot.chances:
+                slot.begin(start)
         self.prepare()
         search, best = self.search, [(np.inf, np.inf)]
         recent: dict[bytes, tuple[Values, Block, list[Block]]] = {}
@@ -83,7 +90,7 @@ class Formulation:
             if key is not None and key in recent:
                 return recent[key][0]
             rows = self.box.rows(x)
-            objectives, blocks = self._evaluate(rows)
+            objectives, blocks = self.evaluate(rows)
             if OBJECTIVE not in search.scales or any(block.key not in search.scales for block in blocks):
                 self._keep(rows, objectives, blocks, 0)
                 self._measure_scales(start)
@@ -138,39 +145,64 @@ class Formulation:
         program, outcome = self._program(row, True)
         return outcome(program.start)
 
-    def solve(self, start: Array, *, warm: bool) -> Outcome:
-        """Solve the Program as it stands."""
+    def solve(self, start: Array, *, warm: bool, chosen: bool = True) -> Outcome:
+        """Solve the Program as it stands; with the user's solver, if `chosen`."""
         program, outcome = self._program(start, warm)
         first = outcome(program.start)
         if not program.size:
             return first
-        solution = self.search.solvers.minimize(program, self.search.rng, chosen=self.of_designs)
+        solution = self.search.solvers.minimize(program, self.search.rng, chosen=chosen and self.of_designs)
         found = outcome(solution.x)
         message = "" if solution.converged else solution.message or "The solver did not converge."
         return (first if first.rank < found.rank else found)._replace(message=message)
 
-    def _converge(self, outcome: Outcome) -> Outcome:
+    def _converge(self, outcome: Outcome, *, chosen: bool = True) -> Outcome:
+        """Solve locally until the estimates hold at the solution. Cheap ones settle before costly ones are made."""
+        updates = 0
         for _ in range(_CYCLES):
-            if outcome.violation == np.inf or not any([slot.sharpen(outcome.row) for slot in self.slots]):  # noqa: C419
+            row = outcome.row
+            if outcome.violation == np.inf:
                 return outcome
-            outcome = self.solve(outcome.row, warm=True)
+            updates = updates + 1 if sum(slot.update(row) for slot in self.slots) else 0
+            if not updates % _UPDATES and not sum(slot.sharpen(row) for slot in self.slots) and not updates:
+                return outcome
+            outcome = self.solve(row, warm=True, chosen=chosen)
         return outcome._replace(message="The estimates kept changing with the design.")
 
     def settle(self, start: Array) -> Outcome:
         """Search globally, converge locally, and repeat if the estimates changed much on the way."""
         best = None
         for _ in range(_ROUNDS):
+            for slot in self.slots:
+                slot.begin(start)
             found = self.solve(start, warm=False)
             if best and self.box.distance(found.row, best.row) < 1e-3:
                 break
             settled = self._converge(found)
             if best and settled.rank >= best.rank:
-                return self._converge(self.solve(best.row, warm=True))
+                best = self._converge(self.solve(best.row, warm=True))
+                break
             best, start = settled, settled.row
             moved = abs(settled.value - found.value) > 2e-3 * self.search.scales[OBJECTIVE].item()
             if not moved and (settled.violation > 0) == (found.violation > 0):
                 break
         assert best is not None
+        return self._polished(best) if self.of_designs else best
+
+    def _polished(self, best: Outcome) -> Outcome:
+        incumbent = self.search.incumbent
+        if best.violation == np.inf or not sum(slot.polish(best.row) for slot in self.slots):
+            return best
+        polished = self._converge(self.solve(best.row, warm=True, chosen=False), chosen=False)
+        for slot in self.slots:
+            slot.begin(best.row)
+        if (bool(polished.message), polished.violation > 0, polished.value) < (
+            bool(best.message),
+            best.violation > 0,
+            best.value,
+        ) and not polished.violation:
+            return polished
+        self.search.incumbent = incumbent
         return best
 
 

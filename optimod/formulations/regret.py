@@ -9,8 +9,8 @@ from ..display import cell
 from ..model.frame import Cases
 from .formulation import OBJECTIVE, Formulation, Outcome
 from .scenarios import combinations, describe
-from .search import Search
-from .slot import Block, Slot
+from .search import Block, Search
+from .slot import Slot
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +66,16 @@ class Answer:
     outcome: Outcome
     scenarios: list[Array]
     members: list[Member]
+    formulation: Formulation
 
 
 def search_design(search: Search) -> Answer:
     """Solve the problem, whether or not it has imprecise inputs."""
     scenarios = combinations(search.model, search.scenarios)
     if not search.scenarios.free.size:
-        outcome = Formulation(search, [Slot.of_scenario(search, scenarios[0])], "search").settle(search.start)
-        return Answer(outcome, scenarios, [])
+        single = Formulation(search, [Slot.of_scenario(search, scenarios[0])], "search")
+        return Answer(single.settle(search.start), scenarios, [], single)
     hedge = Hedge(search)
     for scenario in scenarios:
         hedge.add(member(search, scenario, hedge.members[-1].own.row if hedge.members else search.start))
-    return Answer(hedge.settle(hedge.members[0].own.row), scenarios, hedge.members)
+    return Answer(hedge.settle(hedge.members[0].own.row), scenarios, hedge.members, hedge)

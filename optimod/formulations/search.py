@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,21 @@ from ..evaluation.evaluator import Evaluator, numbers
 from ..model.frame import Cases
 from ..model.statistics import Statistic
 from ..programs.choice import Solvers
+from ..rare.modes import Modes
 from ..uncertainty.statistics import Estimator
 from .box import Box
-from .terms import Requirement, Terms
+from .terms import Guarantee, Requirement, Terms
+
+
+class Block(NamedTuple):
+    """Margins of one constraint, one row per point. Blocks with the same `key` share a scale."""
+
+    name: str
+    key: Any
+    margins: Array
+    equality: bool = False
+    strict: bool = False
+    """Whether rounding must not leave it a hair short, as that could flip a probability."""
 
 
 @dataclass(frozen=True)
@@ -29,12 +41,16 @@ class Incumbent:
 class Search:
     """The state of one solve."""
 
-    def __init__(self, terms: Terms, evaluator: Evaluator, solvers: Solvers, rng: np.random.Generator) -> None:
+    def __init__(
+        self, terms: Terms, evaluator: Evaluator, solvers: Solvers, method: str, rng: np.random.Generator
+    ) -> None:
         self.terms = terms
         self.model = model = terms.model
         self.evaluator = evaluator
         self.solvers = solvers
+        self.method = method
         self.rng = rng
+        self._modes: dict[Any, Modes] = {}
         self.box = Box.of_designs(model, terms.roots)
         self.start = model.design_box()[2]
         lower, upper, middle = model.scenario_box()
@@ -65,6 +81,14 @@ class Search:
                 "Reduce it, as with np.sum."
             )
         return self.terms.sign * objective, list(map(columns, margins))
+
+    def modes(self, guarantees: list[Guarantee], case: Cases, *, linear: bool = False) -> Modes:
+        """The failure modes of some chance constraints. All slots share them, and so their scales."""
+        key = (linear, *guarantees)
+        if key not in self._modes:
+            self._modes[key] = Modes(self.evaluator, [one.condition for one in guarantees], linear=linear)
+            self._modes[key].calibrate(case)
+        return self._modes[key]
 
     def record(self, phase: str, value: float, violation: float) -> None:
         """Add an improvement to the history."""

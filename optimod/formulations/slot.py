@@ -1,57 +1,70 @@
 """One scenario inside a formulation, with the corrections that the search has learnt for it."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..model.frame import Cases
 from ..uncertainty.sampling import standard_error
-from .search import Search
-from .terms import Requirement
+from .correction import Chances
+from .search import Block, Search
+from .terms import Guarantee, Requirement
 
 _OFFSET_SAMPLES = 2**18
-
-
-class Block(NamedTuple):
-    """Margins of one constraint, one row per point. Blocks with the same `key` share a scale."""
-
-    name: str
-    key: Any
-    margins: Array
-    equality: bool = False
 
 
 class Slot:
     """Turns a formulation's rows into cases, and gives the objective and the constraints' margins there."""
 
     def __init__(
-        self, search: Search, cases: Callable[[Array], Cases], requirements: list[Requirement] | None = None
+        self, search: Search, cases: Callable[[Array], Cases], constraints: Collection[Any] | None = None
     ) -> None:
+        """`constraints` are the requirements and guarantees to impose; by default all."""
         self.search = search
         self.cases = cases
-        self.requirements = search.terms.requirements if requirements is None else requirements
+        self.requirements = [one for one in search.terms.requirements if constraints is None or one in constraints]
+        self.guarantees = [one for one in search.terms.guarantees if constraints is None or one in constraints]
+        self.chances: Chances | None = None
         self._offsets: dict[Requirement, Array] = {}
         self._offset_seed = int(search.rng.integers(2**31))
 
     @staticmethod
     def of_scenario(search: Search, scenario: Array, *, first: bool = True) -> "Slot":
         """Rows are designs. Constraints that are the same in every scenario stand in the `first` slot only."""
-        requirements = [one for one in search.terms.requirements if first or one.imprecise]
-        return Slot(search, lambda rows: Cases(rows, scenario[None]), requirements)
+        every: list[Requirement | Guarantee] = [*search.terms.requirements, *search.terms.guarantees]
+        return Slot(search, lambda rows: Cases(rows, scenario[None]), [one for one in every if first or one.imprecise])
+
+    def begin(self, row: Array) -> None:
+        """Get ready for a search from `row`."""
+        if self.chances:
+            self.chances.restart()
+        elif self.guarantees:
+            self.chances = Chances(self.search, self.guarantees, self.cases(row[None]))
 
     def evaluate(self, rows: Array) -> tuple[Array, list[Block]]:
-        objective, margins = self.search.measure(self.cases(rows), self.requirements)
-        return objective, [
+        cases = self.cases(rows)
+        objective, margins = self.search.measure(cases, self.requirements)
+        blocks = [
             Block(one.name, one, margin + self._offsets[one] if one in self._offsets else margin, one.equality)
             for one, margin in zip(self.requirements, margins, strict=True)
         ]
+        return objective, blocks + (self.chances.blocks(cases) if self.chances else [])
+
+    def update(self, row: Array) -> bool:
+        """Move the cheap estimates to a solution. Says whether the Program has changed."""
+        return self.chances is not None and self.chances.update(self.cases(row[None]))
 
     def sharpen(self, row: Array) -> bool:
-        """Improve the estimates at a solution. Says whether the Program has changed."""
+        """Correct the estimates by larger samples at a solution. Says whether the Program has changed."""
         case = self.cases(row[None])
-        return self.search.estimator.refine(case) or self._offset(case)
+        changed = self.search.estimator.refine(case) or self._offset(case)
+        return (self.chances is not None and self.chances.correct(case)) or changed
+
+    def polish(self, row: Array) -> bool:
+        """Switch to estimates that are better, but hold only near `row`. Says whether any did."""
+        return self.chances is not None and self.chances.polish(self.cases(row[None]))
 
     def _offset(self, case: Cases) -> bool:
         """Shift constraints on sampled statistics to where a far larger sample puts them, less two errors."""

@@ -2,15 +2,17 @@
 
 from copy import copy
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..errors import DeclarationError
-from ..model.expressions import Alias, Apply, Comparison, Condition, Expression, Junction, postorder
-from ..model.goals import Goal
+from ..model.checks import fixed_number, is_fixed
+from ..model.expressions import Alias, Apply, Comparison, Condition, Expression, postorder
+from ..model.goals import Chance, Constraint, Goal
 from ..model.graph import Model
 from ..model.statistics import Statistic
+from ..model.variables import Real
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,36 @@ class Requirement:
     imprecise: bool
 
 
+@dataclass(frozen=True, eq=False)
+class Guarantee:
+    """A chance constraint: `condition` may fail with a probability of at most `failure`."""
+
+    name: str
+    condition: Condition
+    failure: float
+    adjustable: bool
+    """Whether real variables can move every part of it by a hair."""
+    imprecise: bool
+
+    @property
+    def beta(self) -> float:
+        return float(-ndtri(self.failure))
+
+
+def _as_chance(constraint: Constraint) -> tuple[Condition, float | None]:
+    """The condition and its allowed failure probability, also where that is written as a limit on `probability`."""
+    condition = constraint.args[0]
+    if isinstance(constraint, Chance):
+        return condition, constraint.failure
+    if isinstance(condition, Comparison) and condition.sign != "==":
+        for (statistic, limit), at_least in ((condition.args, ">="), (condition.args[::-1], "<=")):
+            if isinstance(statistic, Statistic) and statistic.kind == "probability" and is_fixed(limit):
+                (event,), level = statistic.args, fixed_number(limit, constraint.name)
+                if 0 < level < 1 and all(one.sign not in ("==", "!=") for one in event.comparisons()):
+                    return (event, 1 - level) if condition.sign == at_least else (~event, level)
+    return condition, None
+
+
 class Terms:
     """What a search needs to know about a problem. `objective` is always to be minimised after `sign`."""
 
@@ -32,14 +64,26 @@ class Terms:
         self.goal = goal
         self.sign = goal.sign
         self.objective = expected(model, goal)
-        self.requirements = [
-            self._requirement(constraint.name, part)
-            for constraint in model.constraints
-            for part in conjuncts(constraint.args[0])
-        ]
+        self.requirements: list[Requirement] = []
+        self.guarantees: list[Guarantee] = []
+        self.certain: dict[str, float] = {}
+        """Chance constraints on nothing random, which are ordinary requirements, and their probabilities."""
+        for constraint in model.constraints:
+            condition, failure = _as_chance(constraint)
+            if failure is not None and model.randoms_in([condition]):
+                self.guarantees.append(self._guarantee(constraint.name, condition, failure))
+                continue
+            if failure is not None:
+                self.certain[constraint.name] = 1 - failure
+            self.requirements += [self._requirement(constraint.name, part) for part in condition.conjuncts()]
         self.roots = [self.objective, *model.constraints]
-        self.statistics = model.upstream(self.roots, Statistic)
+        self.statistics = model.upstream([self.objective, *(one.margin for one in self.requirements)], Statistic)
         self.imprecise = model.imprecise_in(self.roots)
+
+    def _guarantee(self, name: str, condition: Condition, failure: float) -> Guarantee:
+        parts = [self.model.upstream([part], Real) for part in condition.conjuncts()]
+        adjustable = all(any(type(node) is Real and (node.lower < node.upper).any() for node in part) for part in parts)
+        return Guarantee(name, condition, failure, adjustable, bool(self.model.imprecise_in([condition])))
 
     def _requirement(self, name: str, condition: Condition) -> Requirement:
         margin = condition.combine(comparison.margin() for comparison in condition.comparisons())
@@ -51,13 +95,6 @@ class Terms:
         """The names of conditions that look like constraints, but that nothing enforces."""
         used = set(self.model.upstream([*self.roots, *self.model.goals], Condition))
         return [name for name, node in self.model.nodes.items() if isinstance(node, Condition) and node not in used]
-
-
-def conjuncts(condition: Any) -> list[Condition]:
-    """The parts of a condition that must all hold."""
-    if isinstance(condition, Junction) and condition.both:
-        return [part for side in condition.args for part in conjuncts(side)]
-    return [condition]
 
 
 def expected(model: Model, goal: Goal) -> Expression:

@@ -46,7 +46,7 @@ class Solvers:
         """Solve a Program, with the user's solver if `chosen` and if it suits."""
         if self.chosen and chosen and (self.chosen.refines or not program.warm):
             return _run(self.chosen, program, rng)
-        solver = as_solver("differential-evolution" if program.integer.any() else "slsqp")
+        solver = as_solver("hybrid" if program.integer.any() else "slsqp")
         if chosen:
             self.used[solver.name] = None
         return _run(solver, program, rng)

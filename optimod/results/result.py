@@ -127,11 +127,16 @@ class Result(Shown):
         return Summary(f"{self.problem['name']}: {self.status}. {self.message}", tables, self.warnings)
 
     def _constraint_table(self) -> Table:
-        return Table(
-            "Constraints",
-            ["name", "holds", "margin"],
-            [[name, one.satisfied, cell(one.margin, 4)] for name, one in self.constraints.items()],
-        )
+        header = ["name", "holds", "margin", "failure probability", "95 % interval", "allowed", "evidence"]
+        rows = []
+        for name, one in self.constraints.items():
+            failure = None if one.probability is None else 1 - one.probability
+            interval = one.interval and f"{1 - one.interval[1]:.3g} to {1 - one.interval[0]:.3g}"
+            target = None if one.target is None else 1 - one.target
+            margin = one.margin if target is None else None
+            rows.append([name, one.satisfied, *(cell(v, 4) for v in (margin, failure, interval, target, one.evidence))])
+        used = [index for index in range(len(header)) if any(row[index] != "" for row in rows)]
+        return Table("Constraints", [header[i] for i in used], [[row[i] for i in used] for row in rows])
 
     def _facts(self) -> list[list[Any]]:
         points = f"{self.evaluations:,}, and {self.verification_evaluations:,} for the check"
