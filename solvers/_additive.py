@@ -15,7 +15,7 @@ from ._smooth import Array, Differences
 _REACH = 3
 """How far an ordered variable may move."""
 _REAL_REACH = 0.25
-_NODES = 300
+_NODES = 50
 _PENALTY = 1e4
 """The price of a violation, where the largest effect of a move on each row is 1."""
 

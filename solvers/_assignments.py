@@ -66,7 +66,8 @@ class Assignments(dict[Key, Entry]):
         """Whether `key` is the better. Between equals, the smaller discrete values win."""
         for mine, theirs in zip(self[key].rank, self[other].rank, strict=True):
             # Inner solves leave more noise than rounding does.
-            noise = min((1e-8 if self.mixed else 1e-14) * min(abs(mine), abs(theirs)), 1e-7)
+            size = min(abs(mine), abs(theirs))
+            noise = min(1e-8 * size + 1e-13 if self.mixed else 1e-14 * size, 1e-7)
             if mine != theirs and abs(mine - theirs) > noise:
                 return mine < theirs
         return (sum(key), key) < (sum(other), other)
@@ -85,6 +86,10 @@ class Assignments(dict[Key, Entry]):
     def explore(self, key: Key) -> None:
         """Solve roughly from fresh random reals, so that not all assignments inherit one local optimum."""
         self._improve(key, self._sampled(key), Effort.ROUGH)
+
+    def search(self, key: Key) -> None:
+        """Search all the reals of a solved assignment for a better optimum."""
+        self._improve(key, self[key].x, Effort.GLOBAL)
 
     def retry(self, key: Key, start: Array) -> None:
         """Solve again from the reals of `start`, which may lie in a better basin."""
@@ -125,8 +130,12 @@ class Assignments(dict[Key, Entry]):
             violation = 0.0
         message = "" if solution.converged else solution.message or "The inner solver did not converge."
         entry, old = Entry(x, (violation, objective), effort, message), self.get(key)
-        # An earlier result stands only on its true rank, since a rough one may have been excused a violation.
-        if old and (rank := self.program.rank(old.x)) < entry.rank:
-            entry = replace(old, rank=rank, effort=max(effort, old.effort))
+        if old:
+            # A violation that was excused in a rough result counts against a polished one.
+            rank = old.rank if effort < Effort.POLISHED else self.program.rank(old.x)
+            # Nor may an excused violation pass for a gain over a polished result.
+            gain = NEARLY_FEASIBLE if effort < Effort.POLISHED <= old.effort else 0
+            if rank < (violation, objective + gain):
+                entry = replace(old, rank=rank, effort=max(effort, old.effort))
         self[key] = entry
         self._feasible |= entry.rank[0] == 0

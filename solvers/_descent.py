@@ -14,6 +14,8 @@ _MOST_DIAGONALS = {True: 60, False: 2000}
 _CONTENDERS = 3
 _CONTENDING = 1e-3
 """The scaled gap in the objective that polishing might close."""
+_NEAR_TIE = 1e-5
+"""The gap under which only polished results can tell two assignments apart."""
 
 
 class Descent:
@@ -26,7 +28,7 @@ class Descent:
         self._last: list[Array] = []
 
     def __call__(self, key: Key, effort: Effort = Effort.CLOSE, *, diagonals: bool = True) -> Key:
-        """The local optimum below `key`."""
+        """The local optimum below `key`. A rough descent does without the additive model."""
         self.starts.add(key)
         self.table.solve([key], effort)
         # Near-ties are not transitive, so a walk could circle if it were allowed back.
@@ -61,15 +63,15 @@ class Descent:
         return [self._moved(key, step) for step in self._single_steps(key)]
 
     def _step(self, key: Key, effort: Effort, diagonals: bool) -> Key | None:
-        for candidates in self._neighbourhoods(key, diagonals):
+        for candidates in self._neighbourhoods(key, effort, diagonals):
             if better := self._first_better(key, candidates, effort):
                 return better
         return None
 
-    def _neighbourhoods(self, key: Key, diagonals: bool) -> Iterator[list[Key]]:
+    def _neighbourhoods(self, key: Key, effort: Effort, diagonals: bool) -> Iterator[list[Key]]:
         table = self.table
         yield [self._moved(key, step) for step in self._last] + self.neighbours(key)
-        if len(key) > 1:
+        if len(key) > 1 and effort > Effort.ROUGH:
             yield from ([table.key(point)] for point in proposals(table.program, table[key].x))
         if diagonals:
             # The single moves that lose least are the likeliest to gain together.
@@ -98,6 +100,9 @@ class Descent:
             candidates = table.ranked(candidates)
         for other in candidates:
             table.solve([other], effort, table[key].x)
+            (violation, objective), reference = table[other].rank, table[key].rank[1]
+            if effort > Effort.ROUGH and not violation and abs(objective - reference) < _NEAR_TIE:
+                table.solve([key, other], Effort.POLISHED)
             if table.beats(other, key):
                 return other
         return None

@@ -95,6 +95,12 @@ class Smooth:
             return jacobian
         return np.column_stack([jacobian, -1.0 * (np.arange(len(jacobian)) < self.source.pieces.stop)])
 
+    def violation(self, y: Array) -> float:
+        """The largest violation, in the Program's scale."""
+        rows = self.source.rows(self.point(y))
+        excess = np.append(rows[self.source.inequalities], np.abs(rows[self.source.equalities])).max(initial=0)
+        return np.inf if np.isnan(excess) else excess
+
     def objective(self, y: Array) -> float:
         return y[-1] if self.epigraph else self._rows(y)[0]
 

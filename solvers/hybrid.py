@@ -14,8 +14,8 @@ from ._descent import Descent
 from .local import SLSQP
 
 _BATCH = 64
-_FINALISTS = 3
-"""How many of the best assignments get a global search of their reals, and twice as many if all were enumerated."""
+_RIVALS = 4
+_SCOUTS = 8
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,12 @@ class Hybrid(Solver):
             best = descent.finish(start, diagonals=False)
         elif math.prod((table.upper + 1).tolist()) <= limit:
             _enumerate(table)
-            best = _conclude(table, descent, 2 * _FINALISTS)
+            best = _conclude(table, descent, 3)
         else:
             if not self._evolve(table, descent, rng):
                 message = f"{self.name} reached its limit of generations."
-            best = _conclude(table, descent, _FINALISTS)
+            _scout(table, descent)
+            best = _conclude(table, descent, 1)
         message = message or table[best].message
         return Solution(table[best].x, not message, message)
 
@@ -68,7 +69,7 @@ class Hybrid(Solver):
         """Breed assignments, and descend from each new leader. Says whether the search came to rest."""
         count = len(table.upper)
         size = self.population or (min(6 + 2 * count, 30) if table.mixed else min(40 + 5 * count, 200))
-        patience = self.patience or (3 if table.mixed else 20)
+        patience = self.patience or (3 if table.mixed else 30)
         breeder = Breeder(table.program.restricted(table.program.start, table.discrete), rng)
         founders = _keys(breeder.founders(2 * size))
         table.solve(founders[:1] if table.mixed else founders, Effort.ROUGH)
@@ -102,21 +103,42 @@ def _enumerate(table: Assignments) -> None:
         table.explore(key)
 
 
-def _conclude(table: Assignments, descent: Descent, finalists: int) -> Key:
-    """Finish the best assignment, and make sure that neither it nor its rivals sit in a poor optimum of the reals."""
+def _scout(table: Assignments, descent: Descent) -> None:
+    """Descend from good assignments that lie away from the optima found so far, in case they lead to a better one.
+
+    That pays where categories make the landscape rugged, or where no inner solve makes it costly.
+    """
+    explored = table.ranked()[:1]
+    for _ in range(_SCOUTS if table.categorical.any() or not table.mixed else 0):
+        keys = table.ranked()
+        gaps = np.abs(np.array(keys)[:, None] - np.array(explored))
+        apart = gaps > np.where(table.categorical, 0, table.upper // 10)
+        remote = np.flatnonzero(apart.mean(axis=2).min(axis=1) >= 0.5)
+        if not remote.size:
+            return
+        start = keys[remote[0]]
+        explored += [start, descent(start, Effort.ROUGH, diagonals=False)]
+
+
+def _conclude(table: Assignments, descent: Descent, searched: int) -> Key:
+    """Finish the best assignment, and make sure that neither it nor its rivals sit in a poor optimum of the reals.
+
+    The `searched` best get a global search of their reals, and a few more get one fresh start.
+    """
     best = descent.finish(table.ranked()[0])
     while table.mixed:
-        before = table[best]
-        table.solve([best, *table.ranked()[:finalists]], Effort.GLOBAL)
+        violation, objective = table[best].rank
+        rivals = [key for key in table.ranked() if key != best]
+        for key in [best, *rivals[: searched - 1]]:
+            table.search(key)
+        for key in rivals[searched - 1 :][:_RIVALS]:
+            table.explore(key)
         leader = table.ranked()[0]
-        if table[leader].rank < (before.rank[0] * (1 - 1e-4), -np.inf) or table[leader].rank < (
-            0,
-            before.rank[1] - 1e-6,
-        ):
-            # The neighbours were solved in the basin that has just been beaten.
-            for key in descent.neighbours(leader):
-                table.retry(key, table[leader].x)
-            best = descent.finish(leader)
-        else:
+        table.solve([leader], Effort.POLISHED)
+        if table[leader].rank >= ((violation * (1 - 1e-4), -np.inf) if violation else (0, objective - 1e-6)):
             break
+        # The neighbours were solved in the basin that has just been beaten.
+        for key in descent.neighbours(leader):
+            table.retry(key, table[leader].x)
+        best, searched = descent.finish(leader), 1
     return best

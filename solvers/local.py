@@ -17,10 +17,16 @@ _SAME = 0.02
 """Points this close in every variable are taken for one optimum."""
 NEARLY_FEASIBLE = 1e-4
 """The violation that a rough run may leave, and that polishing can be expected to remove."""
+_STALL = 10
+"""The iterations that a run may spend without nearing feasibility, if it has never reached it."""
 
 
 class _Merged(Exception):
     """A run has reached an optimum that is already known."""
+
+
+class _Stalled(Exception):
+    """A run has stopped approaching feasibility, at the point that this carries."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,12 @@ class MultiStart(Solver):
         most = self.starts or min(12 + 6 * program.size, 40)
         for count, start in enumerate(_starts(program, most, rng), 1):
             try:
-                x = self._descend(Differences(replace(program, start=start)), start, 1e-7, optima)[0]
+                differences = Differences(replace(program, start=start))
+                x = self._descend(differences, start, 1e-7, optima)[0]
+                if optima and not any(np.abs(x - known).max() < _SAME for known in optima):
+                    # Scales from a steep start can end a run on a gentle slope, which would pass for a new optimum.
+                    again = self._descend(differences, x, 1e-9, optima)[0]
+                    x = min(again, x, key=lambda point: _lenient(*program.rank(point)))
             except _Merged:
                 x = None
             if x is not None and not any(np.abs(x - known).max() < _SAME for known in optima):
@@ -178,9 +189,25 @@ class SLSQP(MultiStart):
     name = "slsqp"
 
     def _run(self, smooth: Smooth, tolerance: float, watch: Callable[[Array], None]) -> Any:
+        from scipy.optimize import OptimizeResult
+
+        least = [smooth.violation(smooth.start)]
+
+        def watch_violation(y: Array) -> None:
+            # On constraints that contradict each other, SLSQP would use up all its iterations on long line searches.
+            watch(y)
+            least.append(min(least[-1], smooth.violation(y)))
+            if len(least) > _STALL and least[-1] > max(0.99 * least[-1 - _STALL], NEARLY_FEASIBLE):
+                raise _Stalled(y.copy())
+
         constraints = [{"type": kind, "fun": rows, "jac": jacobian} for kind, rows, jacobian in smooth.constraints()]
         options = {"ftol": tolerance, "maxiter": self.max_iterations}
-        return _minimize(smooth, "SLSQP", jac=smooth.gradient, constraints=constraints, options=options, callback=watch)
+        try:
+            return _minimize(
+                smooth, "SLSQP", jac=smooth.gradient, constraints=constraints, options=options, callback=watch_violation
+            )
+        except _Stalled as stalled:
+            return OptimizeResult(x=stalled.args[0])
 
 
 @dataclass(frozen=True)
