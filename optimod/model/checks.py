@@ -26,7 +26,7 @@ def settle(model: Model) -> None:
         _lay_out(model.design, 0)
         for column, node in enumerate(model.one_ofs):
             if not node.args:
-                raise DeclarationError(f"{node.path}: OneOf needs at least one candidate.")
+                raise DeclarationError(f"{node.path}: {node.why_empty}")
             node.column = column
         _lay_out(model.ranges, len(model.one_ofs))
         for random in model.of_kind(RandomInput):

@@ -313,6 +313,7 @@ class OneOf(RandomInput):
     """An input that follows one of several candidates, and nobody knows which."""
 
     column: int
+    why_empty = "OneOf needs at least one candidate."
 
     def __init__(self, *candidates: Any, unit: str | None = None) -> None:
         if len(candidates) == 1 and isinstance(candidates[0], list | tuple):
