@@ -10,7 +10,7 @@ from optimod import Program, Solution, Solver
 
 from ._memory import remembering
 from ._smooth import Array
-from .local import NEARLY_FEASIBLE, MultiStart
+from .local import NEARLY_FEASIBLE, MultiStart, _least_violation
 
 Key = tuple[int, ...]
 """The values of the discrete variables."""
@@ -29,6 +29,8 @@ class Effort(IntEnum):
 # The tolerance and the limit of iterations of the inner solves that stop early.
 _SKETCHES = {Effort.ROUGH: (1e-4, 10), Effort.CLOSE: (1e-8, 40)}
 _TRIAL_STARTS = 8
+_WITHIN_REACH = 1e-2
+"""The violation that may remain when its square is minimised roughly, though a feasible point is near."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,9 @@ class Assignments(dict[Key, Entry]):
 
     def beats(self, key: Key, other: Key) -> bool:
         """Whether `key` is the better. Between equals, the smaller discrete values win."""
+        if self.mixed and self[other].rank[0]:
+            # The objective is incidental at a point of least violation, and following it would be a random walk.
+            return self[key].rank[0] < self[other].rank[0] * (1 - 1e-5)
         for mine, theirs in zip(self[key].rank, self[other].rank, strict=True):
             # Inner solves leave more noise than rounding does.
             size = min(abs(mine), abs(theirs))
@@ -116,13 +121,29 @@ class Assignments(dict[Key, Entry]):
         gaps = np.abs(np.array(others) - key)
         return others[np.where(self.categorical, gaps > 0, gaps / self.upper).sum(axis=1).argmin()]
 
+    def _run(self, part: Program, effort: Effort) -> Solution:
+        if effort in _SKETCHES and isinstance(self.inner, MultiStart):
+            return Solution(self.inner.sketch(part, *_SKETCHES[effort]))
+        return self.inner.minimize(part, self.rng)
+
+    def _seek_feasibility(self, part: Program, effort: Effort) -> Solution:
+        """Minimise the violation, and the objective only if that succeeds: contradictory constraints make it slow."""
+        if 0 < part.rank(part.start)[0] < np.inf and isinstance(self.inner, MultiStart):
+            closest = self._run(_least_violation(part), effort).x
+            part = replace(part, start=min(closest, part.start, key=part.rank))
+            if part.rank(part.start)[0] > _WITHIN_REACH:
+                return Solution(part.start)
+        return self._run(part, effort)
+
     def _improve(self, key: Key, start: Array, effort: Effort) -> None:
         part = replace(self.program.restricted(start, self.reals), warm=effort < Effort.GLOBAL)
-        if effort in _SKETCHES and isinstance(self.inner, MultiStart):
-            # How far an assignment is from feasibility only matters while none is feasible.
-            solution = Solution(self.inner.sketch(part, *_SKETCHES[effort], restore=not self._feasible))
+        if not isinstance(self.inner, MultiStart):
+            effort = max(effort, Effort.POLISHED)
+        # How far an assignment is from feasibility only matters while none is feasible.
+        if effort is Effort.POLISHED or self._feasible:
+            solution = self._run(part, effort)
         else:
-            solution, effort = self.inner.minimize(part, self.rng), max(effort, Effort.POLISHED)
+            solution = self._seek_feasibility(part, effort)
         x = start.copy()
         x[self.reals] = part.admissible(solution.x)
         violation, objective = self.program.rank(x)

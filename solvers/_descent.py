@@ -25,6 +25,7 @@ class Descent:
         self.table = table
         self.starts: set[Key] = set()
         self._left: set[Key] = set()
+        self._modelled: set[Key] = set()
         self._last: list[Array] = []
 
     def __call__(self, key: Key, effort: Effort = Effort.CLOSE, *, diagonals: bool = True) -> Key:
@@ -71,8 +72,9 @@ class Descent:
     def _neighbourhoods(self, key: Key, effort: Effort, diagonals: bool) -> Iterator[list[Key]]:
         table = self.table
         yield [self._moved(key, step) for step in self._last] + self.neighbours(key)
-        if len(key) > 1 and effort > Effort.ROUGH:
+        if len(key) > 1 and effort > Effort.ROUGH and key not in self._modelled:
             yield from ([table.key(point)] for point in proposals(table.program, table[key].x))
+            self._modelled.add(key)
         if diagonals:
             # The single moves that lose least are the likeliest to gain together.
             singles = table.ranked(other for other in self.neighbours(key) if other in table)

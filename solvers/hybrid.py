@@ -80,7 +80,7 @@ class Hybrid(Solver):
         for _ in range(self.generations):
             if (challenger := population[0]) not in descent.starts:
                 challenger = descent(challenger, diagonals=not table.mixed)
-            if leader is None or table[challenger].rank < table[leader].rank:
+            if leader is None or table.beats(challenger, leader):
                 leader, idle = challenger, 0
             children = _keys(breeder.offspring(np.array(population, dtype=float), size))
             if idle >= patience or not children:

@@ -95,13 +95,10 @@ class MultiStart(Solver):
         end = np.where(end < 1e-12, 0, np.where(end > 1 - 1e-12, 1, end))
         return end, result.get("nit", 0) < self.max_iterations
 
-    def sketch(self, program: Program, tolerance: float, iterations: int, *, restore: bool) -> Array:
-        """One short run from the Program's start. With `restore`, an infeasible end moves towards feasibility."""
+    def sketch(self, program: Program, tolerance: float, iterations: int) -> Array:
+        """One short run from the Program's start."""
         brief = replace(self, max_iterations=iterations)
         x = brief._descend(Differences(program), program.start, tolerance, [])[0]
-        if restore and NEARLY_FEASIBLE <= program.rank(x)[0] < np.inf:
-            closest = brief._descend(Differences(_least_violation(replace(program, start=x))), x, tolerance, [])[0]
-            x = min(x, closest, key=program.rank)
         return min(x, program.start, key=lambda point: _lenient(*program.rank(point)))
 
     def polish(self, program: Program) -> Solution:
