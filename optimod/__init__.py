@@ -6,8 +6,12 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .analyses.fuzzy import alpha_cuts as alpha_cuts
+    from .analyses.imprecision import bounds as bounds
     from .analyses.propagation import propagate as propagate
+    from .analyses.regret import regret as regret
     from .analyses.reliability import reliability as reliability
+    from .data.fitting import fit as fit
     from .errors import DataError as DataError
     from .errors import DeclarationError as DeclarationError
     from .errors import ModelError as ModelError
@@ -34,6 +38,8 @@ if TYPE_CHECKING:
     from .model.goals import Minimize as Minimize
     from .model.outputs import output as output
     from .model.problem import Problem as Problem
+    from .model.ranges import Fuzzy as Fuzzy
+    from .model.ranges import Interval as Interval
     from .model.statistics import cvar as cvar
     from .model.statistics import mean as mean
     from .model.statistics import probability as probability
@@ -57,8 +63,12 @@ if TYPE_CHECKING:
     from .uncertainty.subject import evaluate as evaluate
 
 _HOMES = {
+    "analyses.fuzzy": ["alpha_cuts"],
+    "analyses.imprecision": ["bounds"],
     "analyses.propagation": ["propagate"],
+    "analyses.regret": ["regret"],
     "analyses.reliability": ["reliability"],
+    "data.fitting": ["fit"],
     "errors": [
         "DataError",
         "DeclarationError",
@@ -86,6 +96,7 @@ _HOMES = {
     "model.goals": ["Chance", "Constraint", "Maximize", "Minimize"],
     "model.outputs": ["output"],
     "model.problem": ["Problem"],
+    "model.ranges": ["Fuzzy", "Interval"],
     "model.statistics": ["cvar", "mean", "probability", "quality_loss", "quantile", "std"],
     "model.variables": ["Choice", "Integer", "Parameter", "Real"],
     "programs.program": ["Program", "Values"],

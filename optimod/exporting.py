@@ -9,13 +9,10 @@ from .arrays import Array
 from .errors import SolverError
 from .formulations.formulation import Formulation
 from .formulations.regret import search_design
-from .formulations.scenarios import combinations
-from .formulations.search import Search
+from .formulations.search import Search, begin, needs_of
 from .formulations.slot import Block, Slot
-from .model.goals import Constraint
 from .model.variables import Choice, Integer
 from .programs.program import Values
-from .solving import begin, needs_of
 from .uncertainty.sampling import fresh_seed
 
 _PROBES = 8
@@ -33,14 +30,16 @@ def to_pyomo(problem: Any, seed: int | None = None) -> Any:
     formulation, start = _formulation(search)
     formulation.prepare()
 
-    def arranged(rows: Array) -> tuple[Block, list[list[Block]]]:
-        pieces, blocks = formulation.arrange(*formulation.evaluate(rows))
-        return pieces, [[block for block in blocks if block.equality == kind] for kind in (False, True)]
+    def arranged(rows: Array) -> tuple[Array, list[list[Block]]]:
+        objectives, blocks = formulation.evaluate(rows)
+        return formulation.arrange(rows, objectives), [
+            [block for block in blocks if block.equality == kind] for kind in (False, True)
+        ]
 
     def function(rows: Array) -> Values:
         pieces, kinds = arranged(rows)
         none = np.empty((len(rows), 0))
-        return Values(pieces.margins, *(np.hstack([none, *(-block.margins for block in kind)]) for kind in kinds))
+        return Values(pieces, *(np.hstack([none, *(-block.margins for block in kind)]) for kind in kinds))
 
     model, terms = search.model, search.terms
     lower, upper, _ = model.design_box()
@@ -68,10 +67,7 @@ def to_pyomo(problem: Any, seed: int | None = None) -> Any:
 
 def _formulation(search: Search) -> tuple[Formulation, Array]:
     """The formulation with all its numbers in place, and the design to start from."""
-    model = search.model
-    chances = [one for one in model.constraints if type(one) is not Constraint]
-    if search.terms.statistics or search.scenarios.free.size or model.randoms_in(chances):
+    if search.terms.statistics or search.scenarios.free.size or search.terms.guarantees:
         answer = search_design(search)
         return answer.formulation, answer.outcome.row
-    (scenario,) = combinations(model, search.scenarios)
-    return Formulation(search, [Slot.of_scenario(search, scenario)], "export"), search.start
+    return Formulation(search, [Slot.of_scenario(search, search.scenarios.middle)], "export"), search.start

@@ -10,20 +10,12 @@ from typing import Any
 import numpy as np
 
 from . import __version__
-from .errors import DeclarationError, Exhausted, method_name
-from .evaluation.evaluator import Evaluator
+from .errors import Exhausted
 from .formulations.check import Verdict, check
-from .formulations.correction import METHODS
 from .formulations.formulation import Outcome
 from .formulations.regret import search_design
 from .formulations.regret_table import regret_of
-from .formulations.search import Search
-from .formulations.terms import Terms
-from .model.goals import Goal
-from .model.graph import Model
-from .model.problem import model_of
-from .model.variables import Choice, Integer
-from .programs.choice import Solvers
+from .formulations.search import Search, begin
 from .results.result import ConstraintResult, Regret, Result, Status
 from .uncertainty.sampling import fresh_seed
 
@@ -36,18 +28,32 @@ def solve(
     seed: int | None = None,
     max_evaluations: int | None = None,
     time_limit: float | None = None,
+    alpha: float = 0.0,
+    samples: int | None = None,
     progress: Callable[[dict[str, Any]], None] | None = None,
 ) -> Result:
     """Find the best design of `problem`, and check it independently.
 
     `solver` is a name or an instance. `method` says how chance constraints are treated: `auto`, `fosm`, `form`, `sora`
-    or `sampling`. `max_evaluations` caps the model points of search and check together, and
+    or `sampling`; `nested` treats ranges by nested loops. Fuzzy inputs are cut at `alpha`. `samples` makes the search
+    estimate statistics from that many Monte Carlo points.
+
+    `max_evaluations` caps the model points of search and check together, and
     `time_limit` the seconds. `progress` is called with each new row of the history. Ctrl-C returns the best design so
     far.
     """
     began, seed = time.perf_counter(), fresh_seed(seed)
     search_rng, check_rng = np.random.default_rng(seed).spawn(2)
-    search = begin(problem, solver, method, search_rng, max_evaluations=max_evaluations, time_limit=time_limit)
+    search = begin(
+        problem,
+        solver,
+        method,
+        search_rng,
+        alpha=alpha,
+        samples=samples,
+        max_evaluations=max_evaluations,
+        time_limit=time_limit,
+    )
     model, terms, evaluator = search.model, search.terms, search.evaluator
     search.on_progress = progress
     for name in terms.idle_conditions():
@@ -58,11 +64,13 @@ def solve(
     try:
         answer = search_design(search)
         design = answer.outcome.row
-        if answer.members and not answer.outcome.violation:
-            label = "minimax regret" if terms.goal.criterion == "regret" else "worst case"
-            regret = regret_of(search, answer.members, design, label)
+        if answer.models and not answer.outcome.violation:
+            is_bound = terms.goal.criterion == "regret" and search.method != "nested"
+            regret = regret_of(
+                answer.models, design, answer.formulation.phase, answer.outcome.value if is_bound else None
+            )
         searched = evaluator.count
-        verdict = check(search, design, answer.scenarios, check_rng)
+        verdict = check(search, design, answer.checks, check_rng)
         status, message = _judge(answer.outcome, verdict)
     except (Exhausted, KeyboardInterrupt) as stop:
         verdict, reason = _unchecked(search), str(stop) or "Interrupted."
@@ -97,38 +105,6 @@ def solve(
     )
 
 
-def begin(problem: Any, solver: Any, method: str, rng: np.random.Generator, **resources: Any) -> Search:
-    """The state of a new search. `resources` go to the evaluator."""
-    method = method_name(method, METHODS)
-    model = model_of(problem)
-    terms = Terms(model, only_goal(model))
-    return Search(terms, Evaluator(model, terms.roots, **resources), Solvers(solver, needs_of(terms)), method, rng)
-
-
-def only_goal(model: Model) -> Goal:
-    """The problem's one goal."""
-    if not model.goals:
-        raise DeclarationError(f"{model.title} has no goal. Declare one with om.Minimize or om.Maximize.")
-    if len(model.goals) > 1:
-        names = [goal.name for goal in model.goals]
-        raise DeclarationError(
-            f"{model.title} has several goals: {', '.join(names)}. Trade them off with om.pareto, or remove all but "
-            f"one by keyword: {names[-1]}=None."
-        )
-    return model.goals[0]
-
-
-def needs_of(terms: Terms) -> dict[str, list[str]]:
-    """For each capability of a solver, the declarations that call for it."""
-    discrete = [node for node in terms.model.upstream(terms.roots, Integer | Choice) if (node.lower < node.upper).any()]  # type: ignore[arg-type,var-annotated]
-    return {
-        "integers": [node.name for node in discrete],
-        "choices": [node.name for node in discrete if isinstance(node, Choice)],
-        "constraints": [constraint.name for constraint in terms.model.constraints],
-        "equalities": [one.name for one in terms.requirements if one.equality],
-    }
-
-
 def _judge(outcome: Outcome, verdict: Verdict) -> tuple[Status, str]:
     broken = {name: one for name, one in verdict.constraints.items() if not one.satisfied}
     shortfalls = ", ".join(_shortfall(name, one) for name, one in broken.items())
@@ -158,8 +134,10 @@ def _shortfall(name: str, one: ConstraintResult) -> str:
 
 
 def _method(search: Search) -> str:
-    chance = "sora, corrected by sampling" if search.method == "auto" else search.method
+    chance = "sora, corrected by sampling" if search.method in ("auto", "nested") else search.method
     parts = [f"chance constraints by {chance}"] if search.terms.guarantees else []
+    if search.scenarios.free.size:
+        parts.append("models by nested loops" if search.method == "nested" else "models by a finite set")
     return "; ".join(parts + search.estimator.describe()) or "deterministic"
 
 

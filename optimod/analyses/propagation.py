@@ -66,8 +66,7 @@ class Propagation(Shown):
 
     def quantile(self, p: Any) -> Any:
         """The value that the quantity stays at or under with probability `p`. A list of levels gives an array."""
-        if not np.all((np.asarray(p) > 0) & (np.asarray(p) < 1)):
-            raise UsageError(f"A quantile's level lies between 0 and 1 (0.95, not 95), not {p!r}.")
+        require_levels(p)
         return np.vectorize(self._shape.quantile, otypes=[float])(p) if np.ndim(p) else self._shape.quantile(p)
 
     def cdf(self, x: Any) -> Any:
@@ -81,6 +80,12 @@ class Propagation(Shown):
         rows = [[label, float(value), f"{value.error:.2g}"] for label, value in figures.items()]
         headline = f"{self.name}{f' [{self.unit}]' if self.unit else ''} by {self.method}, {self.evaluations:,} points"
         return Summary(headline, [Table("", ["", "value", "error"], rows)], self.warnings)
+
+
+def require_levels(p: Any) -> None:
+    """Refuse what is not the level of a quantile."""
+    if not np.all((np.asarray(p) > 0) & (np.asarray(p) < 1)):
+        raise UsageError(f"A quantile's level lies between 0 and 1 (0.95, not 95), not {p!r}.")
 
 
 def propagate(

@@ -1,6 +1,6 @@
 """`reliability`: the probability that a condition fails at one design."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from ..arrays import plain
 from ..display import Shown, Summary, Table, cell
 from ..errors import UsageError, method_name, require_count
 from ..evaluation.evaluator import Evaluator
+from ..formulations.scenarios import describe
 from ..model.expressions import Condition
 from ..model.frame import Cases
 from ..model.goals import Constraint, require_inequalities
@@ -21,7 +22,7 @@ from ..rare.approximate import approximate
 from ..rare.failure import Failure, Need
 from ..rare.modes import Modes
 from ..uncertainty.sampling import generator
-from ..uncertainty.subject import precise_case
+from .envelope import failure_range
 
 METHODS = ("auto", "fosm", "form", "sorm", "monte-carlo", "importance-sampling", "subset")
 
@@ -34,7 +35,7 @@ class Reliability(Shown):
     failure_probability: float
     """Points where the model is undefined count as failures."""
     interval: tuple[float, float]
-    """Holds the failure probability with 95 % confidence, whichever way undefined points count."""
+    """Holds the failure probability with 95 % confidence, whichever model is true and however NaN counts."""
     beta: float
     method: str
     evaluations: int
@@ -42,7 +43,11 @@ class Reliability(Shown):
     """The probability that the model gives NaN."""
     design_points: list[dict[str, Any]]
     """The inputs' values at the most likely failures, the likeliest first."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str]
+    range: tuple[float, float]
+    """The least and greatest failure probability over the models of the uncertainty."""
+    worst_case: dict[str, Any] | None = None
+    """With imprecise inputs, the model that the other figures refer to."""
 
     def _summary(self) -> Summary:
         rows: list[list[Any]] = [
@@ -51,6 +56,8 @@ class Reliability(Shown):
             ["beta", cell(self.beta, 5)],
             *(["design point", point] for point in self.design_points[:4]),
         ]
+        if self.worst_case:
+            rows += [["over all models", cell(self.range, 4)], ["worst model", self.worst_case]]
         return Summary(
             f"{self.name} by {self.method}, {self.evaluations:,} points", [Table("", [], rows)], self.warnings
         )
@@ -76,9 +83,19 @@ def reliability(
     condition = condition_called(model, name)
     evaluator = Evaluator(model, [condition], max_evaluations)
     count = None if samples is None else require_count("samples", samples)
-    case, rng = precise_case(model, [condition], design), generator(seed)
+    row, rng = model.encode(design, [condition]), generator(seed)
     modes = Modes(evaluator, [condition], linear=method == "fosm")
-    return described(name, modes, case, estimate(modes, case, method, rng, count))
+    if not model.imprecise_in([condition]):
+        case = Cases(row[None], model.scenario_box()[2][None])
+        return described(name, modes, case, estimate(modes, case, method, rng, count))
+    ends = failure_range(modes, condition, row, rng, lambda case: estimate(modes, case, method, rng, count))
+    best, worst = (described(name, modes, *end) for end in ends)
+    return replace(
+        worst,
+        interval=(min(best.interval[0], worst.interval[0]), worst.interval[1]),
+        range=(best.failure_probability, worst.failure_probability),
+        worst_case=describe(model, [condition], ends[1][0].scenarios[0]),
+    )
 
 
 def condition_called(model: Model, name: str) -> Condition:
@@ -92,7 +109,9 @@ def condition_called(model: Model, name: str) -> Condition:
     return condition
 
 
-def estimate(modes: Modes, case: Cases, method: str, rng: np.random.Generator, count: int | None) -> Failure:
+def estimate(
+    modes: Modes, case: Cases, method: str, rng: np.random.Generator, count: int | None, precision: float = 0.01
+) -> Failure:
     """The failure probability by one method."""
     if not modes.space.dimension:
         (value,) = modes.margin(case).function(np.empty((1, 0)))
@@ -105,7 +124,7 @@ def estimate(modes: Modes, case: Cases, method: str, rng: np.random.Generator, c
         return sampled.monte_carlo(margin, rng, count or int(min(10**6, remaining)))
     if method == "subset":
         return sampled.subset(margin, rng, count or int(min(60_000, remaining / 12)))
-    return sampled.automatic(margin, rng, Need(0.01, limit=min(count or 2**19, remaining / 2)))
+    return sampled.automatic(margin, rng, Need(precision, limit=min(count or 2**19, remaining / 2)))
 
 
 def described(name: str, modes: Modes, case: Cases, found: Failure) -> Reliability:
@@ -132,4 +151,6 @@ def described(name: str, modes: Modes, case: Cases, found: Failure) -> Reliabili
                 modes(case, found.points)
             warnings += [f"At the design points: {sentence}" for sentence in notes.sentences()]
     figures = float(found.probability), (float(lower), float(found.upper)), found.beta
-    return Reliability(name, *figures, found.method, modes.evaluator.count, float(found.undefined), points, warnings)
+    return Reliability(
+        name, *figures, found.method, modes.evaluator.count, float(found.undefined), points, warnings, (figures[0],) * 2
+    )

@@ -21,11 +21,14 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", default="auto", help="how to treat the uncertainty (default: auto)")
     parser.add_argument("--max-evaluations", type=int, metavar="N", help="the most model points to use")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop with the best design so far")
+    parser.add_argument("--alpha", type=float, default=0.0, help="the level at which fuzzy inputs are cut")
     add_seed_and_json(parser)
 
 
 def solve_options(options: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in ("solver", "method", "seed", "max_evaluations", "time_limit")}
+    return {
+        name: getattr(options, name) for name in ("solver", "method", "seed", "max_evaluations", "time_limit", "alpha")
+    }
 
 
 def _list(options: argparse.Namespace) -> int:

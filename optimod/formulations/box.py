@@ -45,6 +45,10 @@ class Box:
         names = ("lower", "upper", "integer", "categorical")
         return Box(*(np.concatenate([getattr(self, name), getattr(other, name)]) for name in names))
 
+    @property
+    def middle(self) -> Array:
+        return (self.lower + self.upper) / 2
+
     @cached_property
     def free(self) -> Array:
         return np.flatnonzero(self.lower < self.upper)
@@ -74,14 +78,14 @@ class Box:
         point = np.clip((start[free] - lower) / self._units, 0, reach)
         return Program(function, reach, point, self.integer[free], self.categorical[free], -lower / self._units, warm)
 
+    def unconstrained(self, function: Callable[[Array], Array], start: Array, warm: bool = False) -> Program:
+        """The Program that minimises a function of rows, which must be scaled."""
+        return self.program(lambda x: Values(function(self.rows(x))[:, None], *np.empty((2, len(x), 0))), start, warm)
+
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Well-spread rows."""
-        return self.rows(self.program(_nothing, self.lower).sample(count, rng))
+        return self.rows(self.unconstrained(np.zeros_like, self.lower).sample(count, rng))
 
     def distance(self, a: Array, b: Array) -> float:
         """The largest scaled difference of two rows."""
         return float((np.abs(a - b)[self.free] / self._units).max(initial=0))
-
-
-def _nothing(x: Array) -> Values:
-    return Values(np.zeros((len(x), 1)), np.zeros((len(x), 0)), np.zeros((len(x), 0)))

@@ -13,7 +13,7 @@ from ..rare.failure import Failure
 from ..rare.modes import Modes
 from ..uncertainty.sampling import Sobol
 from ..uncertainty.summaries import summarise, widened
-from .search import Block, Search
+from .search import Block
 from .terms import Guarantee
 
 _NODES = 4096
@@ -25,11 +25,11 @@ class StandIn(ABC):
 
     linear = False
 
-    def __init__(self, search: Search, guarantees: list[Guarantee], case: Cases) -> None:
-        self.search = search
+    def __init__(self, modes: Modes, guarantees: list[Guarantee], case: Cases, rng: np.random.Generator) -> None:
+        self.rng = rng
         self.guarantees = guarantees
         self.betas = np.array([one.beta for one in guarantees])
-        self.modes = search.modes(guarantees, case, linear=self.linear)
+        self.modes = modes
 
     @property
     def radii(self) -> Array:
@@ -69,8 +69,8 @@ class Shifted(StandIn):
     Earlier points are kept, so the search cannot swing between two of them, and a global solve gives a lower bound.
     """
 
-    def __init__(self, search: Search, guarantees: list[Guarantee], case: Cases) -> None:
-        super().__init__(search, guarantees, case)
+    def __init__(self, modes: Modes, guarantees: list[Guarantee], case: Cases, rng: np.random.Generator) -> None:
+        super().__init__(modes, guarantees, case, rng)
         count, dimension = len(self.radii), self.modes.space.dimension
         self.members = np.arange(count)
         """For each direction, its mode."""
@@ -94,7 +94,7 @@ class Shifted(StandIn):
     def _escape(self, case: Cases, directions: Array, values: Array, slopes: Array) -> Array:
         """Where a mode is flat, no gradient shows the way, so try many directions."""
         for mode in np.flatnonzero(~(slopes > 0) & (self.radii > 0)):
-            tries = self.search.rng.standard_normal((32, directions.shape[1]))
+            tries = self.rng.standard_normal((32, directions.shape[1]))
             tries /= np.linalg.norm(tries, axis=1, keepdims=True)
             found = np.nan_to_num(self.modes(case, self.radii[mode] * tries)[:, mode], nan=np.inf)
             if not found.min() >= values[mode]:
@@ -169,10 +169,10 @@ class Nested(Shifted):
 class Sampled(StandIn):
     """A smooth quantile of one constraint's margin, on fixed weighted points, must not be negative."""
 
-    def __init__(self, search: Search, guarantees: list[Guarantee], case: Cases) -> None:
-        super().__init__(search, guarantees, case)
-        self._count = int(np.clip(2 ** int(np.log2(min(search.evaluator.remaining / 200 + 1, _NODES))), 64, _NODES))
-        self.rule = widened(Sobol(self.modes.space.dimension, search.rng, 1).draw(max(self._count // 8, 64)), True)
+    def __init__(self, modes: Modes, guarantees: list[Guarantee], case: Cases, rng: np.random.Generator) -> None:
+        super().__init__(modes, guarantees, case, rng)
+        self._count = int(np.clip(2 ** int(np.log2(min(modes.evaluator.remaining / 200 + 1, _NODES))), 64, _NODES))
+        self.rule = widened(Sobol(self.modes.space.dimension, rng, 1).draw(max(self._count // 8, 64)), True)
         self._centred = 0
 
     def _values(self, cases: Cases) -> Array:
@@ -202,6 +202,6 @@ class Sampled(StandIn):
         off = abs(found.beta - self.index(which, case)) > (0.1 if self._centred else 0)
         if found.mixture is None or not off or self._centred > 3 or found.beta > self.betas[0] + 1.5:
             return False
-        self.rule = found.mixture.rule(self._count, self.search.rng)
+        self.rule = found.mixture.rule(self._count, self.rng)
         self._centred += 1
         return True

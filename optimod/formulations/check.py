@@ -1,6 +1,7 @@
 """Judges a final design on the real model, by methods and random numbers that the search did not use."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -39,16 +40,16 @@ class Verdict:
         )
 
 
-def check(search: Search, design: Array, scenarios: list[Array], rng: np.random.Generator) -> Verdict:
-    """Check `design` under each scenario. The verdict's objective is the worst, with the goal's own sign."""
+def check(search: Search, design: Array, checks: list[tuple[Array, list[Any]]], rng: np.random.Generator) -> Verdict:
+    """Check `design` under each scenario, with its constraints. The objective is the worst of all."""
     verdict = Verdict()
     remarks: dict[str, tuple[int, int]] = {}
-    for index, scenario in enumerate(scenarios):
+    for index, (scenario, constraints) in enumerate(checks):
         case, notes = Cases(design[None], scenario[None]), Notes()
-        share = search.evaluator.remaining / (len(scenarios) - index)
+        share = search.evaluator.remaining / (len(checks) - index)
         _check_case(search, case, verdict, notes, rng, share)
         for guarantee in search.terms.guarantees:
-            if guarantee.imprecise or not index:
+            if guarantee in constraints:
                 _check_chance(search, case, guarantee, verdict, notes, rng, share / len(search.terms.guarantees))
         for text, counts in notes.counts.items():
             remarks[text] = max(counts, remarks.get(text, counts), key=lambda pair: pair[0] / max(pair[1], 1))
@@ -150,5 +151,5 @@ def _tolerance(search: Search, case: Cases, requirement: Requirement) -> Array:
     steps = _TOLERANCE * np.clip(np.abs(design), 1e-3 * span, span)
     steps = np.where(design + steps > box.upper, -steps, steps)
     designs = np.vstack([design, design + np.diag(steps)[reals]])
-    (margins,) = search.measure(Cases(designs, case.scenarios), [requirement])[1]
+    (margins,) = search.measure(Cases(designs, case.scenarios), [requirement], objective=False)[1]
     return np.nansum(np.abs(margins[1:] - margins[0]), axis=0) + 1e-12 * search.scales[requirement]

@@ -14,13 +14,7 @@ from .chance import Nested, Sampled, SecondMoment, Shifted, StandIn
 from .search import Block, Search
 from .terms import Guarantee
 
-METHODS: dict[str, type[StandIn]] = {
-    "auto": Shifted,
-    "fosm": SecondMoment,
-    "form": Nested,
-    "sora": Shifted,
-    "sampling": Sampled,
-}
+_STAND_INS: dict[str, type[StandIn]] = {"fosm": SecondMoment, "form": Nested, "sampling": Sampled}
 _PRECISION = 0.008
 _AIM = 0.99
 
@@ -41,9 +35,11 @@ class Chances:
 
     def __init__(self, search: Search, guarantees: list[Guarantee], case: Cases) -> None:
         self.search = search
-        kind = METHODS[search.method]
+        kind = _STAND_INS.get(search.method, Shifted)
         groups = [[one] for one in guarantees] if kind is Sampled else _sharing_runs(search, guarantees)
-        self.stand_ins = [kind(search, group, case) for group in groups]
+        self.stand_ins = [
+            kind(search.modes(group, case, linear=kind.linear), group, case, search.rng) for group in groups
+        ]
         self._records = {one: _Record() for one in guarantees}
         self._polished: dict[str, Sampled] = {}
         self._seed = int(search.rng.integers(2**31))
@@ -68,7 +64,7 @@ class Chances:
 
     def correct(self, case: Cases) -> bool:
         """Measure the real probabilities at a solution, and correct what is off. Says whether anything was."""
-        if self.search.method not in ("auto", "sampling"):
+        if self.search.method in ("fosm", "form", "sora"):
             return False
         changes = [self._correct(*entry, case) for entry in self._in_charge()]
         return any(changes)
@@ -146,7 +142,7 @@ class Chances:
             curved = several or own.has_alternatives or abs(asked - guarantee.beta) > 0.25
             affordable = 1 < len(search.box.free) <= 2000 / own.space.dimension and own.steps.max() < 0.01
             if curved and affordable and stand_in.index(which, case) < asked + 0.02:
-                self._polished[guarantee.name] = sampled = Sampled(search, [guarantee], case)
+                self._polished[guarantee.name] = sampled = Sampled(own, [guarantee], case, search.rng)
                 sampled.learn(0, self.measure(guarantee, case), own, case)
                 self._records[guarantee] = _Record()
         return bool(self._polished)

@@ -46,9 +46,9 @@ class Formulation:
         self.phase = phase
         self.box = box or search.box
 
-    def arrange(self, objectives: list[Array], blocks: list[Block]) -> tuple[Block, list[Block]]:
-        """The pieces and the constraints, from what the slots gave."""
-        return Block(OBJECTIVE, OBJECTIVE, np.stack(objectives, axis=1)), blocks
+    def arrange(self, rows: Array, objectives: list[Array]) -> Array:
+        """The pieces, one column each, from the objectives of the slots that have one."""
+        return np.stack(objectives, axis=1)
 
     def prepare(self) -> None:
         """Called before each Program is built."""
@@ -59,7 +59,9 @@ class Formulation:
 
     def evaluate(self, rows: Array) -> tuple[list[Array], list[Block]]:
         results = [slot.evaluate(rows) for slot in self.slots]
-        return [objective for objective, _ in results], [block for _, blocks in results for block in blocks]
+        return [one for slot, (one, _) in zip(self.slots, results, strict=True) if slot.has_objective], [
+            block for _, blocks in results for block in blocks
+        ]
 
     def _measure_scales(self, start: Array) -> None:
         rows = np.vstack([start, self.box.sample(15, self.search.rng)]) if self.box.free.size else start[None]
@@ -68,14 +70,14 @@ class Formulation:
         for block in blocks:
             self.search.scales.setdefault(block.key, _typical(block.margins))
 
-    def _scaled(self, pieces: Block, blocks: list[Block]) -> Values:
+    def _scaled(self, pieces: Array, blocks: list[Block]) -> Values:
         scales = self.search.scales
         kinds = [
             [2 * FEASIBLE * one.strict - one.margins / scales[one.key] for one in blocks if one.equality == kind]
             for kind in (False, True)
         ]
-        none = np.empty((len(pieces.margins), 0))
-        return Values(pieces.margins / scales[pieces.key], *(np.concatenate(k, axis=1) if k else none for k in kinds))
+        none = np.empty((len(pieces), 0))
+        return Values(pieces / scales[OBJECTIVE], *(np.concatenate(k, axis=1) if k else none for k in kinds))
 
     def _program(self, start: Array, warm: bool) -> tuple[Program, Callable[[Array], Outcome]]:
         for slot in self.slots:
@@ -83,7 +85,7 @@ class Formulation:
                 slot.begin(start)
         self.prepare()
         search, best = self.search, [(np.inf, np.inf)]
-        recent: dict[bytes, tuple[Values, Block, list[Block]]] = {}
+        recent: dict[bytes, tuple[Values, Array, list[Block]]] = {}
 
         def function(x: Any) -> Values:
             key = x.tobytes() if len(x) == 1 and not is_symbolic(x) else None
@@ -94,19 +96,19 @@ class Formulation:
             if OBJECTIVE not in search.scales or any(block.key not in search.scales for block in blocks):
                 self._keep(rows, objectives, blocks, 0)
                 self._measure_scales(start)
-            pieces, constraints = self.arrange(objectives, blocks)
-            values = self._scaled(pieces, constraints)
+            pieces = self.arrange(rows, objectives)
+            values = self._scaled(pieces, blocks)
             if key is not None:
                 if len(recent) > 2000:
                     recent.clear()
-                recent[key] = values, pieces, constraints
+                recent[key] = values, pieces, blocks
             if self.of_designs and not is_symbolic(x):
                 rank = min(ranks := values.ranks)
                 if rank < best[0]:
                     index = ranks.index(rank)
                     self._keep(rows, objectives, blocks, index)
                     if rank[0] != best[0][0] or rank[1] < best[0][1] - 1e-7:
-                        search.record(self.phase, self.shown(float(pieces.margins[index].max())), rank[0])
+                        search.record(self.phase, self.shown(float(pieces[index].max())), rank[0])
                     best[0] = rank
             return values
 
@@ -114,7 +116,7 @@ class Formulation:
             values = function(x[None])
             _, pieces, constraints = recent[x.tobytes()]
             broken = [one.name for one in constraints if not self._holds(one, 0)]
-            value = float(pieces.margins.max()) if values.defined[0] else np.inf
+            value = float(pieces.max()) if values.defined[0] else np.inf
             return Outcome(
                 self.box.rows(x[None])[0], value, float(values.violation[0]), list(dict.fromkeys(broken)), ""
             )

@@ -6,13 +6,21 @@ import numpy as np
 
 from ..arrays import Array
 from ..results.result import Regret
-from .regret import Member
+from .regret import Models
 from .scenarios import describe
-from .search import Search
+
+_MOST_SEARCHES = 5
 
 
-def regret_of(search: Search, members: list[Member], design: Array, label: str) -> Regret:
-    """The regret of `design` and of the members' own designs, under each member."""
+def regret_of(models: Models, design: Array, label: str, lower: float | None = None) -> Regret:
+    """The regret of `design` and of the members' own designs, under each member.
+
+    `lower` is the least maximum regret of any design, if a search has found it.
+    """
+    search, members = models.search, models.members
+    for _ in range(_MOST_SEARCHES if lower is None else 0):
+        if not models.more_regret(design) and not models.more_regret(design):
+            break
     designs = np.array([*(member.own.row for member in members), design])
     objectives = np.column_stack([member.objective(search, designs) for member in members])
     own = objectives.diagonal()
@@ -31,5 +39,7 @@ def regret_of(search: Search, members: list[Member], design: Array, label: str) 
         }
         for name, row, value, regret in zip([*labels, label], designs, values, regrets, strict=True)
     ]
-    worst = members[regrets[-1].argmax()]
-    return Regret(float(regrets[-1].max()), describe(search.terms.imprecise, worst.scenario), rows)
+    order, maximum = np.argsort(-regrets[-1], kind="stable"), float(regrets[-1].max())
+    worst = [members[index] for index in order if not regrets[-1, index] < 0.99 * maximum]
+    described = [describe(search.model, search.terms.roots, member.scenario) for member in worst]
+    return Regret(maximum, described[0], described, None if lower is None else min(max(lower, 0.0), maximum), [], rows)

@@ -7,15 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, columns
-from ..errors import DeclarationError
+from ..errors import DeclarationError, method_name, require_count
 from ..evaluation.evaluator import Evaluator, numbers
 from ..model.frame import Cases
+from ..model.goals import Goal
+from ..model.graph import Model
+from ..model.problem import model_of
 from ..model.statistics import Statistic
+from ..model.variables import Choice, Integer
 from ..programs.choice import Solvers
 from ..rare.modes import Modes
 from ..uncertainty.statistics import Estimator
 from .box import Box
+from .scenarios import scenario_box
 from .terms import Guarantee, Requirement, Terms
+
+METHODS = ("auto", "fosm", "form", "sora", "sampling", "nested")
 
 
 class Block(NamedTuple):
@@ -42,7 +49,14 @@ class Search:
     """The state of one solve."""
 
     def __init__(
-        self, terms: Terms, evaluator: Evaluator, solvers: Solvers, method: str, rng: np.random.Generator
+        self,
+        terms: Terms,
+        evaluator: Evaluator,
+        solvers: Solvers,
+        method: str,
+        rng: np.random.Generator,
+        alpha: float,
+        samples: int | None,
     ) -> None:
         self.terms = terms
         self.model = model = terms.model
@@ -53,13 +67,9 @@ class Search:
         self._modes: dict[Any, Modes] = {}
         self.box = Box.of_designs(model, terms.roots)
         self.start = model.design_box()[2]
-        lower, upper, middle = model.scenario_box()
-        used = np.zeros(len(middle), dtype=bool)
-        for node in terms.imprecise:
-            used[node.columns] = True
-        self.scenarios = Box.of_reals(lower, upper).held(~used, middle)
+        self.scenarios = scenario_box(model, terms.roots, alpha)
         probes = Cases(self.box.sample(2, rng), self.scenarios.sample(2, rng))
-        self.estimator = Estimator(evaluator, terms.statistics, probes, rng)
+        self.estimator = Estimator(evaluator, terms.statistics, probes, rng, samples)
         self.scales: dict[Any, Array] = {}
         self.incumbent = Incumbent(self.start)
         self.history: list[dict[str, Any]] = []
@@ -68,19 +78,26 @@ class Search:
         self._in_objective = set(model.upstream([terms.objective], Statistic))
 
     def measure(
-        self, cases: Cases, requirements: Sequence[Requirement] = (), known: dict[Statistic, Array] | None = None
+        self,
+        cases: Cases,
+        requirements: Sequence[Requirement] = (),
+        known: dict[Statistic, Array] | None = None,
+        *,
+        objective: bool = True,
     ) -> tuple[Array, list[Array]]:
         """The objective to minimise, and the margins of `requirements`, at cases that share their candidates."""
         if known is None:
-            known = self.estimator(cases, self._in_objective.union(*(one.statistics for one in requirements)))
-        nodes = [self.terms.objective, *(one.margin for one in requirements)]
-        objective, *margins = map(numbers, nodes, self.evaluator(nodes, cases, known=known))
-        if objective.ndim > 1:
+            wanted = self._in_objective if objective else set()
+            known = self.estimator(cases, wanted.union(*(one.statistics for one in requirements)))
+        nodes = [self.terms.objective] * objective + [one.margin for one in requirements]
+        values = list(map(numbers, nodes, self.evaluator(nodes, cases, known=known))) if nodes else []
+        goal = values.pop(0) if objective else np.zeros(cases.rows)
+        if goal.ndim > 1:
             raise DeclarationError(
-                f"{self.terms.goal.name} must be one number per design, but has shape {objective.shape[1:]}. "
+                f"{self.terms.goal.name} must be one number per design, but has shape {goal.shape[1:]}. "
                 "Reduce it, as with np.sum."
             )
-        return self.terms.sign * objective, list(map(columns, margins))
+        return self.terms.sign * goal, list(map(columns, values))
 
     def modes(self, guarantees: list[Guarantee], case: Cases, *, linear: bool = False) -> Modes:
         """The failure modes of some chance constraints. All slots share them, and so their scales."""
@@ -100,3 +117,46 @@ class Search:
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
+
+
+def begin(
+    problem: Any,
+    solver: Any,
+    method: str,
+    rng: np.random.Generator,
+    *,
+    alpha: float = 0.0,
+    samples: int | None = None,
+    **resources: Any,
+) -> Search:
+    """The state of a new search. `resources` go to the evaluator."""
+    method = method_name(method, METHODS)
+    samples = None if samples is None else require_count("samples", samples, 2)
+    model = model_of(problem)
+    terms = Terms(model, only_goal(model))
+    solvers = Solvers(solver, needs_of(terms))
+    return Search(terms, Evaluator(model, terms.roots, **resources), solvers, method, rng, alpha, samples)
+
+
+def only_goal(model: Model) -> Goal:
+    """The problem's one goal."""
+    if not model.goals:
+        raise DeclarationError(f"{model.title} has no goal. Declare one with om.Minimize or om.Maximize.")
+    if len(model.goals) > 1:
+        names = [goal.name for goal in model.goals]
+        raise DeclarationError(
+            f"{model.title} has several goals: {', '.join(names)}. Trade them off with om.pareto, or remove all but "
+            f"one by keyword: {names[-1]}=None."
+        )
+    return model.goals[0]
+
+
+def needs_of(terms: Terms) -> dict[str, list[str]]:
+    """For each capability of a solver, the declarations that call for it."""
+    discrete = [node for node in terms.model.upstream(terms.roots, Integer | Choice) if (node.lower < node.upper).any()]  # type: ignore[arg-type,var-annotated]
+    return {
+        "integers": [node.name for node in discrete],
+        "choices": [node.name for node in discrete if isinstance(node, Choice)],
+        "constraints": [constraint.name for constraint in terms.model.constraints],
+        "equalities": [one.name for one in terms.requirements if one.equality],
+    }

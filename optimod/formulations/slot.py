@@ -10,7 +10,7 @@ from ..model.frame import Cases
 from ..uncertainty.sampling import standard_error
 from .correction import Chances
 from .search import Block, Search
-from .terms import Guarantee, Requirement
+from .terms import Requirement
 
 _OFFSET_SAMPLES = 2**18
 
@@ -19,11 +19,17 @@ class Slot:
     """Turns a formulation's rows into cases, and gives the objective and the constraints' margins there."""
 
     def __init__(
-        self, search: Search, cases: Callable[[Array], Cases], constraints: Collection[Any] | None = None
+        self,
+        search: Search,
+        cases: Callable[[Array], Cases],
+        constraints: Collection[Any] | None = None,
+        *,
+        objective: bool = True,
     ) -> None:
         """`constraints` are the requirements and guarantees to impose; by default all."""
         self.search = search
         self.cases = cases
+        self.has_objective = objective
         self.requirements = [one for one in search.terms.requirements if constraints is None or one in constraints]
         self.guarantees = [one for one in search.terms.guarantees if constraints is None or one in constraints]
         self.chances: Chances | None = None
@@ -31,10 +37,9 @@ class Slot:
         self._offset_seed = int(search.rng.integers(2**31))
 
     @staticmethod
-    def of_scenario(search: Search, scenario: Array, *, first: bool = True) -> "Slot":
-        """Rows are designs. Constraints that are the same in every scenario stand in the `first` slot only."""
-        every: list[Requirement | Guarantee] = [*search.terms.requirements, *search.terms.guarantees]
-        return Slot(search, lambda rows: Cases(rows, scenario[None]), [one for one in every if first or one.imprecise])
+    def of_scenario(search: Search, scenario: Array, *args: Any, **options: Any) -> "Slot":
+        """A slot whose rows are designs."""
+        return Slot(search, lambda rows: Cases(rows, scenario[None]), *args, **options)
 
     def begin(self, row: Array) -> None:
         """Get ready for a search from `row`."""
@@ -45,7 +50,7 @@ class Slot:
 
     def evaluate(self, rows: Array) -> tuple[Array, list[Block]]:
         cases = self.cases(rows)
-        objective, margins = self.search.measure(cases, self.requirements)
+        objective, margins = self.search.measure(cases, self.requirements, objective=self.has_objective)
         blocks = [
             Block(one.name, one, margin + self._offsets[one] if one in self._offsets else margin, one.equality)
             for one, margin in zip(self.requirements, margins, strict=True)
@@ -59,7 +64,8 @@ class Slot:
     def sharpen(self, row: Array) -> bool:
         """Correct the estimates by larger samples at a solution. Says whether the Program has changed."""
         case = self.cases(row[None])
-        changed = self.search.estimator.refine(case) or self._offset(case)
+        estimates = self.has_objective or any(one.statistics for one in self.requirements)
+        changed = estimates and (self.search.estimator.refine(case) or self._offset(case))
         return (self.chances is not None and self.chances.correct(case)) or changed
 
     def polish(self, row: Array) -> bool:
@@ -74,14 +80,14 @@ class Slot:
         if not rough:
             return False
         known = estimator(case)
-        now = search.measure(case, rough, known)[1]
+        now = search.measure(case, rough, known, objective=False)[1]
         count = int(min(_OFFSET_SAMPLES, search.evaluator.remaining / 10))
         for group in groups:
             for one, found in group.sampled(case, count, np.random.default_rng(self._offset_seed)).items():
                 known[one] = np.concatenate([found.value, found.replicates])
         copies = Cases.joined([case] * max(map(len, known.values())))
         changed = False
-        for one, old, new in zip(rough, now, search.measure(copies, rough, known)[1], strict=True):
+        for one, old, new in zip(rough, now, search.measure(copies, rough, known, objective=False)[1], strict=True):
             error = standard_error(new[1:])
             offset = np.nan_to_num(new[0] - old[0] - (0 if one.equality else 2 * error))
             if (np.abs(offset - self._offsets.get(one, 0)) > error + 1e-12 * np.abs(new[0])).any():

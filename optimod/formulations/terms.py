@@ -63,7 +63,7 @@ class Terms:
         self.model = model
         self.goal = goal
         self.sign = goal.sign
-        self.objective = expected(model, goal)
+        self.objective = expected(model, goal.args[0], goal.name)
         self.requirements: list[Requirement] = []
         self.guarantees: list[Guarantee] = []
         self.certain: dict[str, float] = {}
@@ -76,6 +76,7 @@ class Terms:
             if failure is not None:
                 self.certain[constraint.name] = 1 - failure
             self.requirements += [self._requirement(constraint.name, part) for part in condition.conjuncts()]
+        self.constraints: list[Requirement | Guarantee] = [*self.requirements, *self.guarantees]
         self.roots = [self.objective, *model.constraints]
         self.statistics = model.upstream([self.objective, *(one.margin for one in self.requirements)], Statistic)
         self.imprecise = model.imprecise_in(self.roots)
@@ -97,9 +98,8 @@ class Terms:
         return [name for name, node in self.model.nodes.items() if isinstance(node, Condition) and node not in used]
 
 
-def expected(model: Model, goal: Goal) -> Expression:
-    """The goal's quantity, with whatever is still random replaced by its mean."""
-    (quantity,) = goal.args
+def expected(model: Model, quantity: Expression, name: str) -> Expression:
+    """The quantity, with whatever is still random replaced by its mean."""
 
     def is_random(node: Expression) -> bool:
         return bool(model.randoms_in([node], into_statistics=False))
@@ -121,7 +121,7 @@ def expected(model: Model, goal: Goal) -> Expression:
         linear = function in (np.add, np.subtract, np.negative, np.positive, np.sum)
         if not (linear or (function is np.multiply and not all(random)) or (function is np.divide and not random[1])):
             raise DeclarationError(
-                f"{goal.name}: {node.formula()} mixes statistics with random values. Put the random part inside a "
+                f"{name}: {node.formula()} mixes statistics with random values. Put the random part inside a "
                 "statistic such as om.mean."
             )
         result = copy(node)

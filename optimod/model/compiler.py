@@ -5,12 +5,13 @@ from types import FunctionType
 from typing import Any
 
 from ..errors import DeclarationError, suggest
-from .checks import settle
+from .checks import is_fixed, settle
 from .distributions import Distribution, OneOf, RandomInput
 from .expressions import Alias, Condition, Declaration, Expression, postorder
 from .frame import refuse_cycle
 from .graph import Borrowed, Model
 from .outputs import Output
+from .ranges import Range
 from .variables import Bounded, DesignVariable, Parameter
 
 _RESERVED = ("_model", "_changes", "_build", "_read")
@@ -135,8 +136,8 @@ class _Scope:
         def parts(node: Declaration) -> list[Declaration]:
             return [self._resolve(node, arg) for arg in node.args]
 
-        def labelled(node: Declaration) -> Any:
-            result = copy(node)
+        def labelled(node: Declaration, stand_in: Declaration | None = None) -> Any:
+            result = copy(node) if stand_in is None else stand_in
             if node in self.names:
                 result.name = result.path = self.names[node]
                 result.unit = self.units[result.name]
@@ -147,6 +148,8 @@ class _Scope:
             bound[node] = labelled(node)
             args = [bound[part] for part in parts(node)]
             bound[node].args = tuple(_as_candidates(args) if isinstance(node, OneOf) else args)
+            if isinstance(node, Range) and not all(map(is_fixed, args)):
+                bound[node] = labelled(node, Alias(bound[node].by_position()))
         return {name: bound[node] for name, node in final.items()}
 
     def borrowed_by(self, changes: tuple[dict[str, Any], ...]) -> Borrowed:

@@ -76,14 +76,17 @@ class Distribution(RandomInput):
         low, high = _normal_range(law, limits)
         return laws.truncated(law, low, high)
 
-    def faults(self, values: list[Array]) -> Iterator[Rule]:
-        """The points at which the parameters are impossible, with the reason."""
+    def faults(self, values: list[Array], *, thorough: bool = True) -> Iterator[Rule]:
+        """The points at which the parameters are impossible, with the reason.
+
+        Only a `thorough` look names the faults that give NaN by themselves.
+        """
         if any(map(is_symbolic, values)):
             return
         given, limits = self._split(values)
-        rules = [(np.isfinite(value), f"{key} must be a finite number") for key, value in given.items()]
+        rules = [(np.isfinite(value), f"{key} must be a finite number") for key, value in given.items() if thorough]
         rules += self._rules(given)
-        if limits:
+        if limits and thorough:
             low, high = _normal_range(self._law(given), limits)
             rules.append(((low < high) & (low < 37) & (high > -37), "the truncation leaves no probability"))
         yield from ((~allowed, reason) for allowed, reason in rules if not allowed.all())

@@ -127,7 +127,7 @@ class Frame:
         else:
             value = law.mean() + np.zeros((1, node.size)) if node.size else law.mean()
         if not node.fixed_law:
-            for impossible, reason in node.faults(self.parameters(node)):
+            for impossible, reason in node.faults(self.parameters(node), thorough=False):
                 value = np.where(impossible, np.nan, value)
                 if listener := notes.listener():
                     listener.add(f"{node.path} was undefined at some points: {reason}.", 1, 1)
@@ -136,7 +136,7 @@ class Frame:
     def _draw_candidates(self, node: OneOf, normal: Array | None) -> Array:
         picks = self.cases.scenarios[:, node.column]
         value = self._draw(node.args[int(picks[0])], normal)
-        for pick in np.unique(picks[picks != picks[0]]):
+        for pick in set(picks.tolist()) - {picks[0]} if len(picks) > 1 and picks.min() < picks.max() else ():
             chosen = (picks == pick).reshape((-1, 1) if node.size else -1)
             value = np.where(chosen, self._draw(node.args[int(pick)], normal), value)
         return value

@@ -12,6 +12,7 @@ from .distributions import Correlation, Distribution, OneOf, RandomInput
 from .expressions import Declaration, Expression, Item, postorder
 from .goals import Constraint, Goal
 from .outputs import Output
+from .ranges import Range
 from .statistics import Statistic
 from .variables import Bounded, DesignVariable, Parameter
 
@@ -43,7 +44,7 @@ class Model:
         self.design = [node for node in nodes.values() if isinstance(node, DesignVariable)]
         self.randoms = [node for node in self.of_kind(RandomInput) if not getattr(node, "is_candidate", False)]
         self.one_ofs = self.of_kind(OneOf)
-        self.ranges = [node for node in self.of_kind(Bounded) if not isinstance(node, DesignVariable)]
+        self.ranges = sorted(self.of_kind(Range), key=lambda node: node.path)
         self.correlations = self.of_kind(Correlation)
         self.goals = self.of_kind(Goal)
         self.constraints = self.of_kind(Constraint)
@@ -76,10 +77,15 @@ class Model:
         found = self.upstream(roots, RandomInput, into_statistics=into_statistics)
         return sorted(filter(_is_drawn, found), key=lambda node: node.path)
 
-    def imprecise_in(self, roots: Iterable[Any]) -> list[OneOf | Bounded]:
-        """The candidate sets and ranges behind `roots`."""
-        found = set(self.upstream(roots, Declaration))
-        return [node for node in (*self.one_ofs, *self.ranges) if node in found]  # type: ignore[misc]
+    def imprecise_in(self, roots: Iterable[Any], scenario: Array | None = None) -> list[Any]:
+        """The candidate sets and ranges behind `roots`; with a scenario, only behind the candidates that it picks."""
+
+        def parts(node: Any) -> Sequence[Any]:
+            picked = scenario is not None and isinstance(node, OneOf)
+            return [node.args[int(scenario[node.column])]] if picked else self.parts(node)  # type: ignore[index]
+
+        found = set(postorder(roots, parts))
+        return [node for node in (*self.one_ofs, *self.ranges) if node in found]
 
     def lookup(self, name: str) -> Any:
         """A declaration by name. `run.stress` and `x[2]` name an entry of a dict or a vector."""
@@ -106,10 +112,10 @@ class Model:
         """Lower bounds, upper bounds and start of the design's row."""
         return _box([(node.lower, node.upper, node.start) for node in self.design])
 
-    def scenario_box(self) -> tuple[Array, Array, Array]:
+    def scenario_box(self, alpha: float = 0.0) -> tuple[Array, Array, Array]:
         """The same for a scenario's row: the index of each candidate, then the value of each range."""
         picks = [(np.zeros(1), np.array([len(node.args) - 1.0]), np.zeros(1)) for node in self.one_ofs]
-        return _box(picks + [(node.lower, node.upper, node.start) for node in self.ranges])
+        return _box(picks + [(*node.cut(alpha), node.start) for node in self.ranges])
 
     def encode(self, design: Any, needed: Iterable[Any] | None = None) -> Array:
         """The row of a design given as a dict or a result. Variables that `needed` does not use may be left out."""

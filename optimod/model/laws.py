@@ -207,10 +207,11 @@ def truncated(law: Law, low: Array, high: Array) -> Law:
     """`law` restricted to the part that standard normal values from `low` to `high` map to."""
     below, above = ndtr(low), ndtr(-high)
     mass = np.where(low > 0, ndtr(-low) - above, ndtr(high) - below)
+    mass = np.where(mass > 0, mass, np.nan)
 
     def from_normal(z: Array) -> Array:
         under, over = below + mass * ndtr(z), above + mass * ndtr(-z)
-        return law.from_normal(np.where(under < over, 1, -1) * ndtri(np.minimum(under, over)))
+        return law.from_normal(np.copysign(ndtri(np.minimum(under, over)), under - over))
 
     def to_normal(x: Array) -> Array:
         z = np.clip(law.to_normal(x), low, high)
@@ -218,6 +219,11 @@ def truncated(law: Law, low: Array, high: Array) -> Law:
         over = np.where(high < 0, ndtr(high) - ndtr(z), ndtr(-z) - above)
         return np.where(under < over, 1, -1) * ndtri(np.minimum(under, over) / mass)
 
-    moments = cache(lambda: _moments(law.from_normal, low, high))
+    known: list[Array] = []
+
+    def moments() -> list[Array]:
+        known.extend(() if known else _moments(law.from_normal, low, high))
+        return known
+
     bounded = law.bounded or bool(np.isfinite(low).all() and np.isfinite(high).all())
     return Law(from_normal, to_normal, lambda: moments()[0], lambda: moments()[1], bounded, law.discrete)

@@ -1,4 +1,4 @@
-"""Design variables, parameters, and inputs that are known only as a range."""
+"""Design variables and parameters."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
@@ -53,7 +53,22 @@ class Regret(Shown):
 
     maximum: float
     worst_case: dict[str, Any]
+    """The model under which the regret is largest."""
+    worst_models: list[dict[str, Any]]
+    """All models met whose regret is within 1 % of that."""
+    lower: float | None
+    """No design has a smaller maximum regret than this. None unless the finite-set procedure minimised the regret."""
+    warnings: list[str]
     _rows: list[dict[str, Any]]
+
+    @property
+    def upper(self) -> float:
+        """The least maximum regret is at most this design's."""
+        return self.maximum
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.lower is None else self.maximum - self.lower
 
     @property
     def table(self) -> pd.DataFrame:
@@ -64,6 +79,8 @@ class Regret(Shown):
 
     def _summary(self) -> Summary:
         headline = f"Maximum regret {cell(self.maximum)}, under {cell(self.worst_case)}"
+        if self.gap:
+            headline += f"; within {self.gap:.2g} of the least possible"
         names = list(self._rows[0])
         models = [row["design for"] for row in self._rows[:-1]]
         numbers = {label: f"({index})" for index, label in enumerate(models, 1)}
@@ -71,7 +88,7 @@ class Regret(Shown):
         header = [f"under {numbers[name]}" if name in numbers else name for name in shown]
         rows = [[row[name] for name in shown] for row in self._rows]
         rows = [[f"{numbers.get(row[0], '')} {row[0]}".strip(), *row[1:]] for row in rows]
-        return Summary(headline, [Table(headline, header, rows)])
+        return Summary(headline, [Table("", header, rows)], self.warnings)
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,13 +132,14 @@ class Result(Shown):
     def _summary(self) -> Summary:
         units = {row["name"]: row["unit"] for row in self.problem["declarations"]}
         goal = self.problem["goal"]
+        regret = self.regret and self.regret._summary()
         worst = "worst over the models" if self.regret else ""
         values = [[name, value, units.get(name, "")] for name, value in self.design.items()]
         tables = [
             Table("Design", [], values),
             Table("Objective", [], [[goal, self.objective, units.get(goal, ""), worst]]),
             self._constraint_table(),
-            *(self.regret._summary().tables if self.regret else []),
+            *([replace(regret.tables[0], caption=regret.headline)] if regret else []),
             Table("Search", [], self._facts()),
         ]
         return Summary(f"{self.problem['name']}: {self.status}. {self.message}", tables, self.warnings)

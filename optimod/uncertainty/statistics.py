@@ -122,15 +122,22 @@ class _Choice:
 class Estimator:
     """Chooses nodes for each combination of candidates: an adapted Gauss rule where that converges, else Sobol points.
 
-    `probes` are some designs and scenarios from all over the problem, at which a first rule is tried.
+    `probes` are some designs and scenarios from all over the problem, at which a first rule is tried. With
+    `samples`, the nodes are that many Monte Carlo points instead.
     """
 
     def __init__(
-        self, evaluator: Evaluator, statistics: list[Statistic], probes: Cases, rng: np.random.Generator
+        self,
+        evaluator: Evaluator,
+        statistics: list[Statistic],
+        probes: Cases,
+        rng: np.random.Generator,
+        samples: int | None = None,
     ) -> None:
         kinds = [[one for one in statistics if one.is_moment == moments] for moments in (True, False)]
         self.groups = [Group(evaluator, kind) for kind in kinds if kind]
         self.probes = probes
+        self.samples = samples
         self.rng = rng
         self._picks = len(evaluator.model.one_ofs)
         self._choices: dict[tuple[Group, bytes], _Choice] = {}
@@ -152,7 +159,7 @@ class Estimator:
         """The kinds of rule in use."""
         sizes: dict[str, int] = {}
         for choice in self._choices.values():
-            kind = "Sobol points" if choice.probes is None else "Gauss nodes"
+            kind = f"{'Monte Carlo' if self.samples else 'Sobol'} points" if choice.probes is None else "Gauss nodes"
             sizes[kind] = max(sizes.get(kind, 0), len(choice.rule.weights))
         return [f"statistics on {size:,} {kind}" for kind, size in sizes.items()]
 
@@ -171,6 +178,9 @@ class Estimator:
         return self._choices[key]
 
     def _sobol(self, group: Group, count: int) -> _Choice:
+        if self.samples:
+            z = np.random.default_rng(self._seed).standard_normal((self.samples, group.space.dimension))
+            return _Choice(widened(z, False), None)
         count = int(min(count, max(2 ** np.floor(np.log2(group.evaluator.remaining / 200 + 1)), 64)))
         z = Sobol(group.space.dimension, np.random.default_rng(self._seed), 1).draw(
             count if group.space.dimension else 1
@@ -178,7 +188,7 @@ class Estimator:
         return _Choice(widened(z, group.tails), None)
 
     def _gauss(self, group: Group, probes: Cases) -> _Choice | None:
-        if not group.statistics[0].is_moment:
+        if self.samples or not group.statistics[0].is_moment:
             return None
         axes = axes_of(group.space, probes.take(slice(1)))
         if not all(axis.smooth for axis in axes):

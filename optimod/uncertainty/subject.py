@@ -54,7 +54,7 @@ def precise_case(model: Model, nodes: Sequence[Any], design: Any) -> Cases:
             name = node.path.partition(".")[0]
             raise UsageError(
                 f"This needs one distribution for every input, but {name} is imprecise. Choose one by keyword, as in "
-                f"{model.title}({name}=om.Normal(...))."
+                f"{model.title}({name}=om.Normal(...)), or get the range from om.bounds or om.alpha_cuts."
             )
     return Cases(model.encode(design, nodes)[None], middle[None])
 

@@ -1,0 +1,42 @@
+"""`regret`: what a given design gives away under each model of the uncertainty."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..errors import UsageError
+from ..formulations.check import check
+from ..formulations.hedge import Hedge
+from ..formulations.regret import Models, add_strains, checks_of, first_hedge
+from ..formulations.regret_table import regret_of
+from ..formulations.search import begin
+from ..results.result import Regret
+from ..uncertainty.sampling import generator
+
+
+def regret(
+    problem: Any,
+    design: Any,
+    solver: Any = "auto",
+    *,
+    alpha: float = 0.0,
+    seed: int | None = None,
+    max_evaluations: int | None = None,
+) -> Regret:
+    """The regret of `design` under each model of the uncertainty, and its maximum.
+
+    `.warnings` names the constraints that the design breaks under some model.
+    """
+    search_rng, check_rng = generator(seed).spawn(2)
+    search = begin(problem, solver, "auto", search_rng, alpha=alpha, max_evaluations=max_evaluations)
+    if not search.terms.imprecise:
+        raise UsageError(f"{search.model.title} has no imprecise input (OneOf, Interval or Fuzzy), so no regret.")
+    row = search.model.encode(design, search.terms.roots)
+    models = Models(search)
+    hedge = first_hedge(Hedge(search), models)
+    add_strains(hedge, models, row)
+    found = regret_of(models, row, "given design")
+    verdict = check(search, row, checks_of(hedge, models, row), check_rng)
+    broken = [name for name, one in verdict.constraints.items() if not one.satisfied]
+    warnings = [f"The design breaks {name} under some model, so its regret flatters it." for name in broken]
+    warnings += [f"No design is feasible under {one.label}." for one in models.members if one.own.violation]
+    return replace(found, warnings=warnings + search.warnings + verdict.doubts + verdict.warnings)
