@@ -6,11 +6,18 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .analyses.budgets import budget as budget
+    from .analyses.comparison import compare as compare
     from .analyses.fuzzy import alpha_cuts as alpha_cuts
     from .analyses.imprecision import bounds as bounds
+    from .analyses.indices import sensitivity as sensitivity
     from .analyses.propagation import propagate as propagate
     from .analyses.regret import regret as regret
     from .analyses.reliability import reliability as reliability
+    from .analyses.tolerances import factorial as factorial
+    from .analyses.tolerances import intrinsic_variance as intrinsic_variance
+    from .analyses.tolerances import tolerance_design as tolerance_design
+    from .analyses.totals import side_by_side as side_by_side
     from .data.fitting import fit as fit
     from .errors import DataError as DataError
     from .errors import DeclarationError as DeclarationError
@@ -20,6 +27,8 @@ if TYPE_CHECKING:
     from .errors import SolverError as SolverError
     from .errors import UsageError as UsageError
     from .exporting import to_pyomo as to_pyomo
+    from .files.tables import read_table as read_table
+    from .files.weather import read_weather as read_weather
     from .model.distributions import Beta as Beta
     from .model.distributions import Correlation as Correlation
     from .model.distributions import Empirical as Empirical
@@ -40,6 +49,9 @@ if TYPE_CHECKING:
     from .model.problem import Problem as Problem
     from .model.ranges import Fuzzy as Fuzzy
     from .model.ranges import Interval as Interval
+    from .model.readings import Readings as Readings
+    from .model.series import Series as Series
+    from .model.series import total as total
     from .model.statistics import cvar as cvar
     from .model.statistics import mean as mean
     from .model.statistics import probability as probability
@@ -63,50 +75,38 @@ if TYPE_CHECKING:
     from .uncertainty.subject import evaluate as evaluate
 
 _HOMES = {
-    "analyses.fuzzy": ["alpha_cuts"],
-    "analyses.imprecision": ["bounds"],
-    "analyses.propagation": ["propagate"],
-    "analyses.regret": ["regret"],
-    "analyses.reliability": ["reliability"],
-    "data.fitting": ["fit"],
-    "errors": [
-        "DataError",
-        "DeclarationError",
-        "ModelError",
-        "OptimodError",
-        "OptimodWarning",
-        "SolverError",
-        "UsageError",
-    ],
-    "exporting": ["to_pyomo"],
-    "model.distributions": [
-        "Beta",
-        "Correlation",
-        "Empirical",
-        "Gamma",
-        "Gumbel",
-        "LogNormal",
-        "Normal",
-        "OneOf",
-        "Random",
-        "Triangular",
-        "Uniform",
-        "Weibull",
-    ],
-    "model.goals": ["Chance", "Constraint", "Maximize", "Minimize"],
-    "model.outputs": ["output"],
-    "model.problem": ["Problem"],
-    "model.ranges": ["Fuzzy", "Interval"],
-    "model.statistics": ["cvar", "mean", "probability", "quality_loss", "quantile", "std"],
-    "model.variables": ["Choice", "Integer", "Parameter", "Real"],
-    "programs.program": ["Program", "Values"],
-    "programs.solver": ["Solution", "Solver"],
-    "registry": ["catalogue"],
-    "results.result": ["Result", "Status"],
-    "results.storage": ["load"],
-    "solving": ["solve"],
-    "surrogates.pce": ["PCE"],
-    "uncertainty.subject": ["evaluate"],
+    "analyses.budgets": ['budget'],
+    "analyses.comparison": ['compare'],
+    "analyses.fuzzy": ['alpha_cuts'],
+    "analyses.imprecision": ['bounds'],
+    "analyses.indices": ['sensitivity'],
+    "analyses.propagation": ['propagate'],
+    "analyses.regret": ['regret'],
+    "analyses.reliability": ['reliability'],
+    "analyses.tolerances": ['factorial', 'intrinsic_variance', 'tolerance_design'],
+    "analyses.totals": ['side_by_side'],
+    "data.fitting": ['fit'],
+    "errors": ['DataError', 'DeclarationError', 'ModelError', 'OptimodError', 'OptimodWarning', 'SolverError', 'UsageError'],
+    "exporting": ['to_pyomo'],
+    "files.tables": ['read_table'],
+    "files.weather": ['read_weather'],
+    "model.distributions": ['Beta', 'Correlation', 'Empirical', 'Gamma', 'Gumbel', 'LogNormal', 'Normal', 'OneOf', 'Random', 'Triangular', 'Uniform', 'Weibull'],
+    "model.goals": ['Chance', 'Constraint', 'Maximize', 'Minimize'],
+    "model.outputs": ['output'],
+    "model.problem": ['Problem'],
+    "model.ranges": ['Fuzzy', 'Interval'],
+    "model.readings": ['Readings'],
+    "model.series": ['Series', 'total'],
+    "model.statistics": ['cvar', 'mean', 'probability', 'quality_loss', 'quantile', 'std'],
+    "model.variables": ['Choice', 'Integer', 'Parameter', 'Real'],
+    "programs.program": ['Program', 'Values'],
+    "programs.solver": ['Solution', 'Solver'],
+    "registry": ['catalogue'],
+    "results.result": ['Result', 'Status'],
+    "results.storage": ['load'],
+    "solving": ['solve'],
+    "surrogates.pce": ['PCE'],
+    "uncertainty.subject": ['evaluate'],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 

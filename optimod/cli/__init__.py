@@ -3,18 +3,19 @@
 import argparse
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from .. import __version__
 from ..errors import OptimodError
-from . import solving
+from . import analyses, solving
 
 
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(prog="optimod", description="Design optimization under uncertainty.")
     top.add_argument("--version", action="version", version=f"optimod {__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (solving,):
+    for module in (solving, analyses):
         module.register(commands)
     return top
 
@@ -23,7 +24,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Exit with 0 on success, 1 if a solve ended otherwise than `solved`, 2 for a mistake, and 130 on Ctrl-C."""
     options = parser().parse_args(arguments)
     try:
-        code = options.run(options)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"optimod: warning: {message}", file=sys.stderr)
+            code = options.run(options)
         sys.stdout.flush()
     except OptimodError as error:
         from .common import explain

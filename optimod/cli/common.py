@@ -37,6 +37,32 @@ def add_seed_and_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print only the result, as JSON")
 
 
+def add_quantity(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", metavar="NAME", help="the quantity, as 'optimod show' names it")
+    add_pairs(parser, "--design", "the design, or the file of a saved result")
+
+
+def design_of(options: argparse.Namespace) -> dict[str, Any]:
+    """The design that `--design` gives. Values by name override those of a saved result."""
+    design: dict[str, Any] = {}
+    for path in [text for text in options.design if "=" not in text]:
+        design |= optimod.load(path).design
+    return design | pairs([text for text in options.design if "=" in text])
+
+
+def emit(options: argparse.Namespace, result: Any, /, **fields: Any) -> int:
+    """Print a result, or with `--json` its `fields`. Tables become lists of rows."""
+    from ..results.storage import dumps
+
+    def rows(value: Any) -> Any:
+        if not hasattr(value, "columns"):
+            return list(value) if isinstance(value, tuple) else value
+        return (value.reset_index() if any(value.index.names) else value).to_dict("records")
+
+    print(dumps({name: rows(value) for name, value in fields.items()}).rstrip() if options.json else result)
+    return 0
+
+
 def pairs(texts: list[str]) -> dict[str, Any]:
     """Values by name, from `name=value` texts."""
     for text in texts:

@@ -34,6 +34,15 @@ class Space:
         self.links = [link for link in model.correlations if all(side in self.columns for side in link.args[:2])]
         self._copula = Copula(model, self.links, linear) if self.links else None
 
+    def groups(self) -> dict[str, list[int]]:
+        """The dimensions by name, with inputs that are linked by correlations joined as `a+b`."""
+        labels = np.arange(self.dimension)
+        for link in self.links:
+            a, b = sorted(labels[self.columns[side]] for side in link.args[:2])
+            labels[labels == b] = a
+        members = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
+        return {"+".join(self.names[i] for i in group): group for group in members}
+
     def is_correlated(self, node: RandomInput) -> bool:
         return self._copula is not None and node in self._copula.index
 
