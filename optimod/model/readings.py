@@ -1,0 +1,24 @@
+"""An input that was measured several times."""
+
+from typing import Any
+
+from .distributions import Empirical, Normal
+
+
+class Readings(Normal):
+    """The mean of repeated readings (GUM type A): normal, with the deviation s / sqrt(n).
+
+    Its n - 1 degrees of freedom widen the expanded uncertainty of a budget. For an input that scatters as the
+    single values do, use `Empirical`. Both take values, or a file or table with the name of a `column`.
+    """
+
+    def __init__(self, values: Any, *, column: str | None = None, unit: str | None = None, **reading: Any) -> None:
+        given = Empirical(values, column=column, **reading)
+        self.dof = given.data.size - 1
+        if given.mistake or self.dof < 1:
+            self.mistake = given.mistake or "a scatter needs at least two readings"
+        else:
+            super().__init__(given.data.mean(), given.data.std(ddof=1) / given.data.size**0.5, unit=unit)
+
+    def family(self) -> str:
+        return f"Readings({self.dof + 1} values)"
