@@ -67,7 +67,11 @@ def solve(
         if answer.models and not answer.outcome.violation:
             is_bound = terms.goal.criterion == "regret" and search.method != "nested"
             regret = regret_of(
-                answer.models, design, answer.formulation.phase, answer.outcome.value if is_bound else None
+                answer.models,
+                answer.formulation,
+                design,
+                answer.formulation.phase,
+                answer.outcome.value if is_bound else None,
             )
         searched = evaluator.count
         verdict = check(search, design, answer.checks, check_rng)
@@ -78,7 +82,7 @@ def solve(
             status, message = Status.STOPPED, f"{reason} This is the best design so far, and it is unchecked."
         else:
             status, message = Status.UNVERIFIED, f"The search ended, but the check could not be afforded. {reason}"
-        design = search.incumbent.design
+        design = search.incumbent().design
     searched = evaluator.count if searched is None else searched
     return Result(
         status=status,
@@ -143,7 +147,7 @@ def _method(search: Search) -> str:
 
 def _unchecked(search: Search) -> Verdict:
     """The search's own view of its best design."""
-    best = search.incumbent
+    best = search.incumbent()
     verdict = Verdict(best.objective)
     chances = {one.name: 1 - one.failure for one in search.terms.guarantees}
     for constraint in search.model.constraints:

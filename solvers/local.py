@@ -13,6 +13,7 @@ from optimod import Program, Solution, Solver, Values
 
 from ._smooth import Array, Differences, Smooth
 
+_PATIENCE = 10
 _SAME = 0.02
 """Points this close in every variable are taken for one optimum."""
 NEARLY_FEASIBLE = 1e-4
@@ -33,13 +34,14 @@ class _Stalled(Exception):
 class MultiStart(Solver):
     """Runs a local method from the declared start and from well-spread others, then polishes the best result.
 
-    Without `starts`, it goes on for as long as new starts keep finding new optima.
+    Without `starts`, it goes on for as long as new starts keep finding new optima, and now and then a better one.
     """
 
     starts: int | None = None
     max_iterations: int = 200
 
     refines = True
+    _eager = False
 
     @abstractmethod
     def _run(self, smooth: Smooth, tolerance: float, watch: Callable[[Array], None]) -> Any:
@@ -49,10 +51,11 @@ class MultiStart(Solver):
         if program.warm or self.starts == 1:
             return self.polish(program)
         optima: list[Array] = []
+        improved = 0
         most = self.starts or min(12 + 6 * program.size, 40)
         for count, start in enumerate(_starts(program, most, rng), 1):
             try:
-                differences = Differences(replace(program, start=start))
+                differences = Differences(replace(program, start=start), eager=self._eager)
                 x = self._descend(differences, start, 1e-7, optima)[0]
                 if optima and not any(np.abs(x - known).max() < _SAME for known in optima):
                     # Scales from a steep start can end a run on a gentle slope, which would pass for a new optimum.
@@ -62,13 +65,14 @@ class MultiStart(Solver):
                 x = None
             if x is not None and not any(np.abs(x - known).max() < _SAME for known in optima):
                 optima.append(x)
-                ranks = program.evaluate(optima).ranks if len(optima) > 1 else [(0.0, 0.0)]
-                distinct = len({(round(violation, 2), round(value, 5)) for violation, value in ranks})
-            if self.starts is None and count >= 2 + 4 * distinct:
+                ranks = [program.rank(point) for point in optima]
+                levels = [(round(violation, 2), round(value, 5)) for violation, value in ranks]
+                if levels[-1] < min(levels[:-1], default=(np.inf,)):
+                    improved = count
+            if self.starts is None and count >= min(2 + 4 * len(set(levels)), 2 * improved + _PATIENCE):
                 break
         # Rough runs can end a hair outside the constraints, which must not cost them their place.
-        values = program.evaluate(optima)
-        order = np.lexsort((values.objective, np.where(values.violation < NEARLY_FEASIBLE, 0, values.violation)))
+        order = sorted(range(len(optima)), key=lambda index: _lenient(*ranks[index]))
         best = self.polish(replace(program, start=optima[order[0]]))
         for index in order[1:3]:
             if program.rank(best.x)[0]:
@@ -84,7 +88,7 @@ class MultiStart(Solver):
         smooth = Smooth(differences, x, differences.sizes(x) if fine else np.ones(len(x)), 0.02 if fine else 0.25)
 
         def watch(y: Array) -> None:
-            if any(np.abs(smooth.point(y) - optimum).max() < _SAME / 2 for optimum in known):
+            if known and np.abs(smooth.point(y) - known).max(axis=1).min() < _SAME / 2:
                 raise _Merged
 
         with warnings.catch_warnings():
@@ -98,7 +102,7 @@ class MultiStart(Solver):
     def sketch(self, program: Program, tolerance: float, iterations: int) -> Array:
         """One short run from the Program's start."""
         brief = replace(self, max_iterations=iterations)
-        x = brief._descend(Differences(program), program.start, tolerance, [])[0]
+        x = brief._descend(Differences(program, eager=self._eager), program.start, tolerance, [])[0]
         return min(x, program.start, key=lambda point: _lenient(*program.rank(point)))
 
     def polish(self, program: Program) -> Solution:
@@ -112,7 +116,7 @@ class MultiStart(Solver):
         return best
 
     def _repeat(self, program: Program) -> Solution:
-        differences = Differences(program)
+        differences = Differences(program, eager=self._eager)
         x, rank = program.start, program.rank(program.start)
         for attempt in range(8):
             end, finished = self._descend(differences, x, 1e-12, [], fine=attempt > 0)
@@ -184,6 +188,7 @@ class SLSQP(MultiStart):
     """Sequential quadratic programming: the default for continuous designs."""
 
     name = "slsqp"
+    _eager = True
 
     def _run(self, smooth: Smooth, tolerance: float, watch: Callable[[Array], None]) -> Any:
         from scipy.optimize import OptimizeResult

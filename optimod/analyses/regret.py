@@ -34,7 +34,7 @@ def regret(
     models = Models(search)
     hedge = first_hedge(Hedge(search), models)
     add_strains(hedge, models, row)
-    found = regret_of(models, row, "given design")
+    found = regret_of(models, hedge, row, "given design")
     verdict = check(search, row, checks_of(hedge, models, row), check_rng)
     broken = [name for name, one in verdict.constraints.items() if not one.satisfied]
     warnings = [f"The design breaks {name} under some model, so its regret flatters it." for name in broken]

@@ -109,6 +109,8 @@ class Evaluator:
         return [value.reshape(cases.rows, len(u), *value.shape[1:]) for value in values]
 
     def _batches(self, count: int) -> Iterable[tuple[int, int]]:
+        if count <= 64:
+            return [(0, count)]
         # Two tiny batches come first: an output that broadcasts to (n, n) is caught before it fills the memory.
         trial = [2, 5] if self._has_outputs and not self._shapes and count > 1024 else []
         return pairwise(sorted({*range(0, count, self.batch), *trial, count}))

@@ -1,6 +1,7 @@
 """Builds Programs from slots, and solves them in turn until the estimates hold at the solution."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ class Formulation:
 
     def arrange(self, rows: Array, objectives: list[Array]) -> Array:
         """The pieces, one column each, from the objectives of the slots that have one."""
-        return np.stack(objectives, axis=1)
+        return objectives[0][:, None] if len(objectives) == 1 else np.stack(objectives, axis=1)
 
     def prepare(self) -> None:
         """Called before each Program is built."""
@@ -59,9 +60,8 @@ class Formulation:
 
     def evaluate(self, rows: Array) -> tuple[list[Array], list[Block]]:
         results = [slot.evaluate(rows) for slot in self.slots]
-        return [one for slot, (one, _) in zip(self.slots, results, strict=True) if slot.has_objective], [
-            block for _, blocks in results for block in blocks
-        ]
+        objectives = [one for slot, (one, _) in zip(self.slots, results, strict=True) if slot.has_objective]
+        return objectives, [block for _, blocks in results for block in blocks]
 
     def _measure_scales(self, start: Array) -> None:
         rows = np.vstack([start, self.box.sample(15, self.search.rng)]) if self.box.free.size else start[None]
@@ -79,18 +79,21 @@ class Formulation:
         none = np.empty((len(pieces), 0))
         return Values(pieces / scales[OBJECTIVE], *(np.concatenate(k, axis=1) if k else none for k in kinds))
 
-    def _program(self, start: Array, warm: bool) -> tuple[Program, Callable[[Array], Outcome]]:
+    def _begin(self, start: Array) -> None:
         for slot in self.slots:
             if slot.guarantees and not slot.chances:
                 slot.begin(start)
+
+    def _program(self, start: Array, warm: bool) -> tuple[Program, Callable[[Array], Outcome]]:
+        self._begin(start)
         self.prepare()
         search, best = self.search, [(np.inf, np.inf)]
-        recent: dict[bytes, tuple[Values, Array, list[Block]]] = {}
+        recent: dict[Any, tuple[Values, Array, list[Block]]] = {}
 
         def function(x: Any) -> Values:
-            key = x.tobytes() if len(x) == 1 and not is_symbolic(x) else None
-            if key is not None and key in recent:
-                return recent[key][0]
+            key = None if is_symbolic(x) else x[0].tobytes()
+            if len(x) == 1 and key in recent:
+                return Values(*(part[:1] for part in recent[key][0]))
             rows = self.box.rows(x)
             objectives, blocks = self.evaluate(rows)
             if OBJECTIVE not in search.scales or any(block.key not in search.scales for block in blocks):
@@ -99,7 +102,7 @@ class Formulation:
             pieces = self.arrange(rows, objectives)
             values = self._scaled(pieces, blocks)
             if key is not None:
-                if len(recent) > 2000:
+                if len(recent) * len(x) * sum(part.shape[1] for part in values) > 2**20 or len(recent) > 500:
                     recent.clear()
                 recent[key] = values, pieces, blocks
             if self.of_designs and not is_symbolic(x):
@@ -114,12 +117,11 @@ class Formulation:
 
         def outcome(x: Array) -> Outcome:
             values = function(x[None])
-            _, pieces, constraints = recent[x.tobytes()]
-            broken = [one.name for one in constraints if not self._holds(one, 0)]
-            value = float(pieces.max()) if values.defined[0] else np.inf
-            return Outcome(
-                self.box.rows(x[None])[0], value, float(values.violation[0]), list(dict.fromkeys(broken)), ""
-            )
+            _, pieces, blocks = recent[x.tobytes()]
+            violation, objective = values.ranks[0]
+            broken = dict.fromkeys(one.name for one in blocks if violation and not self._holds(one, 0))
+            value = float(pieces[0].max()) if objective < np.inf else np.inf
+            return Outcome(self.box.rows(x[None])[0], value, violation, list(broken), "")
 
         return self.box.program(function, start, warm), outcome
 
@@ -128,24 +130,27 @@ class Formulation:
         return bool((margins >= -FEASIBLE * self.search.scales.get(block.key, 0)).all())
 
     def _keep(self, rows: Array, objectives: list[Array], blocks: list[Block], index: int) -> None:
-        if not self.of_designs:
-            return
+        if self.of_designs:
+            self.search.incumbent = partial(self._incumbent, rows, objectives, blocks, index)
+
+    def _incumbent(self, rows: Array, objectives: list[Array], blocks: list[Block], index: int) -> Incumbent:
         margins: dict[str, tuple[float, bool]] = {}
         for block in blocks:
             least = float((-np.abs(block.margins[index]) if block.equality else block.margins[index]).min())
             before = margins.get(block.name, (np.inf, True))
             margins[block.name] = min(least, before[0]), before[1] and self._holds(block, index)
         worst = self.search.terms.sign * float(np.max([objective[index] for objective in objectives]))
-        self.search.incumbent = Incumbent(rows[index], worst, margins)
+        return Incumbent(rows[index], worst, margins)
 
     def program(self, start: Array) -> Program:
         """The Program as it stands."""
         return self._program(start, False)[0]
 
-    def assess(self, row: Array) -> Outcome:
-        """The outcome at one row, without a search."""
-        program, outcome = self._program(row, True)
-        return outcome(program.start)
+    def violation(self, row: Array) -> float:
+        """The scaled violation at one row."""
+        self._begin(row)
+        objectives, blocks = self.evaluate(row[None])
+        return self._scaled(np.stack(objectives, axis=1), blocks).ranks[0][0]
 
     def solve(self, start: Array, *, warm: bool, chosen: bool = True) -> Outcome:
         """Solve the Program as it stands; with the user's solver, if `chosen`."""

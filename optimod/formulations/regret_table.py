@@ -6,13 +6,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..results.result import Regret
+from .formulation import Formulation
 from .regret import Models
 from .scenarios import describe
 
 _MOST_SEARCHES = 5
+_NEARLY = 1e-3
 
 
-def regret_of(models: Models, design: Array, label: str, lower: float | None = None) -> Regret:
+def regret_of(models: Models, hedge: Formulation, design: Array, label: str, lower: float | None = None) -> Regret:
     """The regret of `design` and of the members' own designs, under each member.
 
     `lower` is the least maximum regret of any design, if a search has found it.
@@ -39,6 +41,9 @@ def regret_of(models: Models, design: Array, label: str, lower: float | None = N
         }
         for name, row, value, regret in zip([*labels, label], designs, values, regrets, strict=True)
     ]
+    if any(one.imprecise for one in search.terms.constraints):
+        for entry, row in zip(rows, designs, strict=True):
+            entry["always feasible"] = hedge.violation(row) < _NEARLY
     order, maximum = np.argsort(-regrets[-1], kind="stable"), float(regrets[-1].max())
     worst = [members[index] for index in order if not regrets[-1, index] < 0.99 * maximum]
     described = [describe(search.model, search.terms.roots, member.scenario) for member in worst]

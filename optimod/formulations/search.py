@@ -71,7 +71,7 @@ class Search:
         probes = Cases(self.box.sample(2, rng), self.scenarios.sample(2, rng))
         self.estimator = Estimator(evaluator, terms.statistics, probes, rng, samples)
         self.scales: dict[Any, Array] = {}
-        self.incumbent = Incumbent(self.start)
+        self.incumbent: Callable[[], Incumbent] = lambda: Incumbent(self.start)
         self.history: list[dict[str, Any]] = []
         self.warnings: list[str] = []
         self.on_progress: Callable[[dict[str, Any]], None] | None = None

@@ -24,24 +24,31 @@ class Values(NamedTuple):
     @property
     def defined(self) -> Array:
         """Where the model gave numbers."""
-        return np.isfinite(self.pieces).all(axis=1) & ~np.isnan(np.hstack(self[1:])).any(axis=1)
+        return self.objective < np.inf
 
     @property
     def objective(self) -> Array:
         """The largest piece; infinite, never NaN, where the model is undefined."""
-        return np.where(self.defined, self.pieces.max(axis=1), np.inf)
+        return self._judged()[1]
 
     @property
     def violation(self) -> Array:
         """The length of the vector of violations: 0 where feasible, infinite where the model is undefined."""
-        excess = np.hstack([np.maximum(self.inequalities, 0), np.abs(self.equalities)])
-        length = np.where(excess.max(axis=1, initial=0) > FEASIBLE, np.hypot.reduce(excess, axis=1, initial=0), 0.0)
-        return np.where(self.defined, length, np.inf)
+        return self._judged()[0]
+
+    def _judged(self) -> tuple[Array, Array]:
+        excess = np.concatenate([np.maximum(self.inequalities, 0), np.abs(self.equalities)], axis=1)
+        largest = excess.max(axis=1, initial=0)
+        violation, objective = np.hypot.reduce(excess, axis=1, initial=0), self.pieces.max(axis=1)
+        violation[largest <= FEASIBLE] = 0
+        undefined = np.isnan(largest) | ~np.isfinite(objective)
+        violation[undefined] = objective[undefined] = np.inf
+        return violation, objective
 
     @property
     def ranks(self) -> list[tuple[float, float]]:
         """A key for each point; the smallest is the best. Feasibility comes first."""
-        return list(zip(self.violation.tolist(), self.objective.tolist(), strict=True))
+        return list(zip(*(part.tolist() for part in self._judged()), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +86,8 @@ class Program:
 
     def admissible(self, x: Array) -> Array:
         """The nearest point within the bounds that is whole where it must be."""
-        x = np.clip(x, 0, self.upper)
-        return np.where(self.integer, np.round(x), x)
+        x = np.minimum(np.maximum(x, 0), self.upper)
+        return np.where(self.integer, np.rint(x), x)
 
     def rank(self, x: Array) -> tuple[float, float]:
         """The key of one point. See `Values.ranks`."""
