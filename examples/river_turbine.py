@@ -2,8 +2,8 @@
 
     python examples/river_turbine.py discharge.csv curve.csv --months 6 7 8
 
-The record has a header and two columns: date and discharge. The curve has a header and two columns: discharge in m3/s
-and velocity in m/s. Without files, the script runs on a synthetic river.
+The record is any file that om.read_table reads, such as a USGS download, with dates and discharges. The curve has two
+columns: discharge in m3/s and velocity in m/s. Without files, the script runs on a synthetic river.
 """
 
 import argparse
@@ -28,6 +28,19 @@ def synthetic_river() -> tuple[pd.Series, pd.Series]:
     return discharge, pd.Series([0.9, 1.5, 2.0, 2.6], [400, 900, 1400, 2200])
 
 
+def read_river(record: str, curve: str, column: str | None, dayfirst: bool | None) -> tuple[pd.Series, pd.Series]:
+    table = om.read_table(record, dayfirst=dayfirst)
+    dates, numbers = table.select_dtypes(["datetime", "datetimetz"]), table.select_dtypes("number")
+    if column:
+        numbers = om.read_table(record, columns=column).select_dtypes("number")
+    if dates.empty or numbers.shape[1] != 1:
+        raise om.DataError(f"{record} needs dates and one column of numbers, or --column. It has {list(table)}.")
+    points = om.read_table(curve).select_dtypes("number").dropna()
+    if points.shape[1] != 2 or len(points) < 2 or points.iloc[:, 0].duplicated().any():
+        raise om.DataError(f"{curve} needs two columns of numbers, with two or more rows of different discharges.")
+    return numbers.iloc[:, 0].set_axis(dates.iloc[:, 0]), points.iloc[:, 1].set_axis(points.iloc[:, 0])
+
+
 def to_velocity(discharge: pd.Series, curve: pd.Series) -> np.ndarray:
     """Straight lines between the curve's points, continued beyond its ends."""
     curve = curve.sort_index()
@@ -39,8 +52,10 @@ def to_velocity(discharge: pd.Series, curve: pd.Series) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("record", nargs="?", help="CSV of daily discharge")
-    parser.add_argument("curve", nargs="?", help="CSV of velocity against discharge")
+    parser.add_argument("record", nargs="?", help="file of daily discharge")
+    parser.add_argument("curve", nargs="?", help="file of velocity against discharge")
+    parser.add_argument("--column", help="the record's discharge, if several columns hold numbers")
+    parser.add_argument("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02 is 1 February")
     parser.add_argument("--unit", choices=TO_CUBIC_METRES, default="ft3/s", help="of the record (default: ft3/s)")
     parser.add_argument("--months", type=int, nargs="+", default=[6, 7, 8], help="the season (default: 6 7 8)")
     options = parser.parse_args()
@@ -52,9 +67,8 @@ def main() -> None:
         parser.error("a record needs its discharge-velocity curve")
     else:
         print(f"Reading the discharge in {options.unit}.")
-        discharge = pd.read_csv(options.record, index_col=0, parse_dates=True).iloc[:, 0]
-        discharge = pd.to_numeric(discharge, errors="coerce") * TO_CUBIC_METRES[options.unit]
-        curve = pd.read_csv(options.curve, index_col=0).iloc[:, 0]
+        discharge, curve = read_river(options.record, options.curve, options.column, options.dayfirst)
+        discharge *= TO_CUBIC_METRES[options.unit]
 
     season = discharge[discharge.index.month.isin(options.months)]
     print(f"Months {options.months}: {len(season)} days, mean discharge {season.mean():.0f} m3/s.")
@@ -70,4 +84,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except om.OptimodError as error:
+        raise SystemExit(f"error: {error}") from None

@@ -255,7 +255,7 @@ def test_rounded_data_are_pointed_out():
         ([2.5] * 30, "constant"),
         ([1, 2, 3, np.inf], "infinite"),
         ([1, 2, 3, "Ice"], "must be numbers.*Ice"),
-        ("flow.csv", "not str"),
+        ("flow.csv", "Cannot read flow.csv"),
         ([[1, 2], [3]], "one column"),
         (pd.DataFrame({"a": SAMPLE, "b": SAMPLE}), "Choose one of a, b"),
         (pd.date_range("2020", periods=9), "real numbers"),

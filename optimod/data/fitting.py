@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array, plain
 from ..display import Shown, Summary, Table, cell
 from ..errors import OptimodWarning, UsageError, require_choice
+from ..files.tables import read_column
 from ..model.distributions import Distribution, OneOf
 from ..model.ranges import Interval
 from ..uncertainty.sampling import fresh_seed
@@ -132,14 +133,18 @@ class Fit(Shown, OneOf):
 def fit(
     data: Any,
     *,
+    column: str | None = None,
     families: str | Iterable[str] | None = None,
     significance: float = 0.05,
     intervals: bool = False,
     confidence: float = 0.95,
     unit: str | None = None,
     seed: int | None = None,
+    **reading: Any,
 ) -> Fit:
     """Fit distributions to one column of data, and keep those that a Kolmogorov-Smirnov test does not reject.
+
+    `data` are values, or a file's path or a table with the name of a `column`. `reading` goes to `read_table`.
 
     `families` are any of `normal`, `lognormal`, `weibull`, `gumbel`, `gamma` and `exponential`. A family survives if
     its p-value is above `significance`. With `intervals=True` each parameter is an `Interval` at `confidence`. The
@@ -155,12 +160,13 @@ def fit(
         raise UsageError(f"confidence must lie between 0 and {1 - _FINEST} (0.95, not 95), not {confidence!r}.")
     # A declaration that changed from run to run would change the problem.
     seed = 0 if seed is None else fresh_seed(seed)
+    data, remarks = read_column(data, column, reading)
     with np.errstate(all="ignore"):
         values, warnings = measurements(data)
         ordered = np.sort(values)
         trials = [_try(name, ordered, significance, confidence if intervals else None, seed) for name in names]
     trials.sort(key=lambda trial: trial.aic if trial.estimate else np.inf)
-    result = Fit(trials, values, warnings, unit)
+    result = Fit(trials, values, remarks + warnings, unit)
     for text in result.warnings:
         warn(text, OptimodWarning, stacklevel=2)
     return result

@@ -184,7 +184,7 @@ def _step(path: PathLike, frame: pd.DataFrame, remarks: list[str]) -> float:
     """The hours per row. Moves stamps that lie inside their interval to its start, and reports gaps."""
     stamps = frame.index
     # A typical year joins months of different years, so the year is left out of the count.
-    day = stamps.dayofyear - (stamps.is_leap_year & (stamps.month > 2))
+    day = stamps.day_of_year - (stamps.is_leap_year & (stamps.month > 2))
     gaps = np.diff(day * 1440 + stamps.hour * 60 + stamps.minute)
     step = int(np.median(gaps))
     if step <= 0:

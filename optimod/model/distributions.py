@@ -6,11 +6,14 @@ from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 from typing import Any, Self
+from warnings import warn
 
 import numpy as np
 
 from ..arrays import Array, is_symbolic
-from ..errors import DeclarationError
+from ..errors import DeclarationError, OptimodWarning
+from ..files.tables import read_column
+from ..files.text import is_path
 from . import laws
 from .expressions import Constant, Declaration, Expression, as_expression
 from .laws import Law
@@ -259,10 +262,22 @@ class Beta(Distribution):
 
 
 class Empirical(Distribution):
-    """An input that takes each of the given values with equal probability."""
+    """An input that takes each of the given values with equal probability.
 
-    def __init__(self, data: Any, *, size: int | None = None, unit: str | None = None) -> None:
+    `data` are values, or a file's path or a table with the name of a `column`. `reading` goes to `read_table`.
+    """
+
+    def __init__(
+        self, data: Any, *, column: str | None = None, size: int | None = None, unit: str | None = None, **reading: Any
+    ) -> None:
         self._declare(size, unit)
+        source = data
+        data, remarks = read_column(source, column, reading)
+        if is_path(source) and (gaps := np.isnan(data)).any() and not gaps.all():
+            remarks.append(f"{source}: {gaps.sum():,} of the {gaps.size:,} values are missing and were left out.")
+            data = data[~gaps]
+        for remark in remarks:
+            warn(remark, OptimodWarning, stacklevel=2)
         try:
             values = np.atleast_1d(np.array(data, dtype=float).squeeze())
         except (TypeError, ValueError):

@@ -15,6 +15,8 @@ from ..arrays import Array, columns, is_symbolic
 from ..display import Shown, Summary, Table
 from ..errors import DataError, ModelError, UsageError, require_count, suggest
 from ..evaluation.evaluator import Evaluator
+from ..files.tables import TableFile, open_table, refuse_options
+from ..files.text import is_path
 from ..model.distributions import Distribution
 from ..model.expressions import Apply, Expression
 from ..model.frame import Frame
@@ -55,12 +57,22 @@ class PCE(Shown):
     elementwise = True
 
     @classmethod
-    def fit(cls, inputs: Any, values: Any, degree: int = 2) -> PCE:
+    def fit(cls, inputs: Any, values: Any, degree: int = 2, **reading: Any) -> PCE:
         """Fit every term up to a total degree by least squares, in Legendre polynomials over each input's range.
 
         `inputs` is a data frame, a dict of columns, or an array with one column per input. `values` is one number per
         row, or the name of one of the columns. Moments refer to inputs that are uniform over the data's ranges.
+
+        `inputs` may also be a file's path. Every other named column of numbers is then an input, unless `columns=`
+        lists the inputs. The rest of `reading` goes to `read_table`.
         """
+        if is_path(inputs):
+            wanted = reading.pop("columns", None)
+            file = open_table(inputs, reading)
+            inputs, values = _from_file(file, values, wanted)
+            file.report()
+        else:
+            refuse_options(reading)
         names, table, heights = _table(inputs, values)
         exponents = basis.total_degree(len(names), require_count("degree", degree, 0))
         if len(heights) < len(exponents):
@@ -184,6 +196,33 @@ def _term_name(names: list[str], row: Array) -> str:
 
 def _to_unit_range(ranges: Array, inputs: list[Array]) -> list[Array]:
     return [(x - (low + high) / 2) / ((high - low) / 2 or 1.0) for x, low, high in zip(inputs, *ranges, strict=True)]
+
+
+def _from_file(file: TableFile, values: Any, wanted: Any) -> tuple[dict[str, Array], Array]:
+    """The inputs and the values, in the rows that have all of them."""
+    if not isinstance(values, str):
+        raise UsageError(f"With a file, values must be the name of a column. {suggest('', file.names)}")
+    target = file.find(values)
+    if wanted is None:
+        # Beside named columns, an unnamed one is a row number.
+        named = [name for name, given in zip(file.names, file.grid.names, strict=True) if given] or file.names
+        wanted = [name for name in named if name != target and file.kind(name) == "number"]
+        if unused := [name for name in file.names if name not in (*wanted, target)]:
+            file.remarks.append(f"{file.path}: these columns were not used: {unused}. List the inputs in columns=.")
+    inputs = {name: file.numbers(file.find(name)) for name in ([wanted] if isinstance(wanted, str) else wanted)}
+    inputs = {name: column for name, column in inputs.items() if file.find(name) != target}
+    if not inputs:
+        raise DataError(f"{file.path} has no column of numbers besides {target!r} to serve as an input.")
+    heights = file.numbers(target)
+    gaps = np.isnan([heights, *inputs.values()]).any(axis=0)
+    if gaps.any():
+        file.remarks.append(
+            f"{file.grid.place(int(gaps.argmax()))}: a value is missing. {gaps.sum():,} of the {gaps.size:,} rows "
+            "were left out for that reason."
+        )
+    if gaps.all():
+        raise DataError(f"{file.path}: every row lacks a value. List the inputs in columns=.")
+    return {name: column[~gaps] for name, column in inputs.items()}, heights[~gaps]
 
 
 def _table(inputs: Any, values: Any) -> tuple[list[str], Array, Array]:

@@ -1,0 +1,104 @@
+"""`om.read_weather`."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import optimod as om
+
+pvlib = pytest.importorskip("pvlib")
+SHIPPED = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
+TMY3 = "\n".join(SHIPPED.read_text().splitlines()[:50]) + "\n"
+NSRDB = (
+    "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time Zone\nNSRDB,1,36.5,-121.5,-8,9,-8\n"
+    "Year,Month,Day,Hour,Minute,GHI,Temperature\n" + "".join(f"2020,1,1,{h},30,{10 * h},1.5\n" for h in range(24))
+)
+
+
+def epw(ghi, per_hour=1):
+    head = "LOCATION,Turin,-,ITA,IWEC,1,45.2,7.6,1.0,287\n" + "COMMENTS\n" * 6
+    rows = [[1999, 1, 1, n // per_hour + 1, 0, "?", 2.5, *[1] * 6, value, *[0] * 21] for n, value in enumerate(ghi)]
+    return head + f"DATA PERIODS,1,{per_hour},Data\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def through_a_file(text, encoding="utf-8"):
+        (tmp_path / "weather").write_bytes(text.encode(encoding))
+        return om.read_weather(tmp_path / "weather")
+
+    return through_a_file
+
+
+def test_the_default_year_starts_each_hour_and_keeps_its_months():
+    weather = om.read_weather()
+    assert weather.ghi.tolist() == pd.read_csv(SHIPPED, skiprows=1)["GHI (W/m^2)"].tolist()
+    hours = pd.date_range("2001-01-01", periods=8760, freq="h")
+    assert list(weather.index.strftime("%m-%d %H")) == list(hours.strftime("%m-%d %H"))
+
+
+@pytest.mark.filterwarnings("error::optimod.OptimodWarning")
+@pytest.mark.parametrize(
+    ("name", "kind", "rows", "total"),
+    [
+        ("726410TYA.CSV", "TMY3", 8760, "1427.437"),
+        ("725720TYA.CSV", "TMY3", 8760, "1663.791"),
+        *[
+            (f"145612_36.61_-121.86_{year}.csv", "NSRDB", 17568 if year == 2020 else 17520, total)
+            for year, total in enumerate(["1827.3", "1730.7", "1804.5", "1824.8", "1942.8"], 2018)
+        ],
+    ],
+)
+def test_published_totals(data, name, kind, rows, total):
+    weather = om.read_weather(data / name)
+    assert (weather.attrs["format"], len(weather), f"{weather.index[0]:%m-%d %H:%M}") == (kind, rows, "01-01 00:00")
+    assert round(weather.ghi.sum() * weather.attrs["step_hours"] / 1000, len(total) - 5) == float(total)
+
+
+def test_the_real_pvgis_year(data):
+    path = data / "tmy_45.000_8.000_2005_2023.csv"
+    assert om.read_weather(path).ghi.tolist() == pd.read_csv(path, skiprows=17, nrows=8760)["G(h)"].tolist()
+
+
+@pytest.mark.parametrize("text", [TMY3, NSRDB, epw(range(24))], ids=["TMY3", "NSRDB", "EPW"])
+def test_a_file_saved_again_reads_the_same(read, text):
+    clean = read(text)
+    assert f"{clean.index[0]:%m-%d %H:%M}" == "01-01 00:00"
+    for again in (
+        read(text.replace("\n", "\r\n"), "utf-16"),
+        read("My site\n" + text.replace("\n", ",,\n\n"), "utf-8-sig"),
+        read(text.replace(",", ";").replace(".", ",")),
+    ):
+        pd.testing.assert_frame_equal(again, clean)
+
+
+def test_epw_codes_and_minutes(read):
+    with pytest.warns(om.OptimodWarning, match="1 in ghi"):
+        weather = read(epw([0, 999, 9999, 5], per_hour=2))
+    np.testing.assert_array_equal(weather.ghi, [0, 999, np.nan, 5])
+    assert (weather.attrs["step_hours"], list(weather.index.minute)) == (0.5, [0, 30, 0, 30])
+
+
+def test_pvgis_json(read):
+    hours = [{"time(UTC)": f"20100101:0{n}00", "G(h)": n, "T2m": 3} for n in range(3)]
+    inputs = {"location": {"latitude": 45, "longitude": 8, "elevation": 1}, "meteo_data": {"radiation_db": "x"}}
+    outputs = {"months_selected": [], "tmy_hourly": hours}
+    assert read(json.dumps({"inputs": inputs, "outputs": outputs, "meta": {"inputs": {}}})).ghi.tolist() == [0, 1, 2]
+
+
+def test_faults_are_reported(read, monkeypatch):
+    with pytest.warns(om.OptimodWarning, match="absent.*04:30"):
+        read(NSRDB.replace("2020,1,1,5,30,50,1.5\n", ""))
+    with pytest.warns(om.OptimodWarning, match="1 in ghi"):
+        assert read(NSRDB.replace(",50,", ",-9999,")).ghi.isna().sum() == 1
+    with pytest.raises(om.DataError, match="line 50 has"):
+        read(TMY3[:-40])
+    with pytest.raises(om.DataError, match="not a TMY3"):
+        read("a,b\n1,2\n")
+    monkeypatch.setitem(sys.modules, "pvlib", None)
+    with pytest.raises(om.UsageError, match=r"\[weather\]"):
+        om.read_weather()
