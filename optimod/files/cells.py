@@ -6,6 +6,7 @@ import calendar
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -43,6 +44,7 @@ _PLAIN = {
 _CLOCK = r"(?:(?:T|,?\s+)(\d\d?):(\d\d)(:\d\d(?:[.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?)?"
 _PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _DATE = re.compile(rf"(?:[a-z]{{3,6}}(?:day)?,\s+)?{_PART}([-/., ]+){_PART}[-/., ]+(\d{{1,4}}){_CLOCK}", re.IGNORECASE)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
 _MONTHS = {name.lower()[:n]: str(i) for i, name in enumerate(calendar.month_name) if i for n in (3, 4, 9)}
 
 
@@ -103,6 +105,9 @@ class Column:
         """Floats. `elsewhere` gives the decimal marks that the rest of the file proves."""
         written = [cell for cell in self.cells if cell and not isinstance(cell, Typed)]
         mark = decimal or self._decimal(written, delimiter, elsewhere)
+        if mark == "." and not re.search(r"[^-+.0-9eE]", "".join(written)):
+            with suppress(ValueError):  # The slow way below names the cell at fault.
+                return np.array([float(cell or "nan") for cell in self.cells])
         matches, plain = NUMBER[mark].fullmatch, _PLAIN[mark]
         for cell in written:
             if not matches(cell):
@@ -146,6 +151,11 @@ class Column:
     def dates(self, dayfirst: bool | None) -> Any:
         import pandas as pd
 
+        # Long records are nearly always in ISO form, which needs no work cell by cell.
+        if all(map(_ISO.fullmatch, self.cells)):
+            stamps = pd.to_datetime(list(self.cells), format="ISO8601", errors="coerce")
+            if not stamps.hasnans:
+                return stamps
         parts = {}
         for cell in dict.fromkeys(filter(None, self.cells)):
             match = _DATE.fullmatch(cell) or self._refuse_stray(cell, "date")
@@ -162,7 +172,7 @@ class Column:
         late = np.array(["T24:00" in text for text in texts])
         texts = [text.replace("T24:00", "T00:00") for text in texts]
         stamps = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=len(zones) > 1)
-        for index in np.flatnonzero(stamps.isna()):
+        for index in np.flatnonzero(stamps.isna()).tolist():
             if self.cells[index]:
                 self.refuse(self.cells[index], "is not a date in the calendar. Correct it, or check dayfirst=.")
         return stamps + pd.to_timedelta(late.astype(int), unit="D") if late.any() else stamps

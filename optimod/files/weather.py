@@ -56,7 +56,11 @@ def read_weather(path: PathLike | None = None, *, encoding: str | None = None) -
         step = _step(path, frame, remarks)
         missing = _mark_missing(path, frame, name, remarks)
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0][:200]
+        cause = (
+            f"it lacks {str(error.args[0]).removesuffix(' not in index')}"
+            if isinstance(error, KeyError)
+            else str(error).partition("\n")[0][:200]
+        )
         raise DataError(
             f"{path} looks like {name}, but cannot be read: {cause.partition('. You might')[0].rstrip('.')}. "
             "Use the file as it was downloaded, or read it with om.read_table."
@@ -104,6 +108,8 @@ def _recognise(path: PathLike, text: str) -> tuple[str, list[Row]]:
 
 def _tidy(head: list[Row], body: list[Row], width: int) -> io.StringIO:
     """Plain CSV. pvlib splits at every comma, so none stays inside a cell."""
+    if not body:
+        raise ValueError("it has no rows of data")
     for line, cells in body:
         if len(cells) < width or (len(cells) != len(body[0][1]) and any(cells[width:])):
             raise ValueError(f"line {line} has {len(cells)} cells, not {width}")
