@@ -12,13 +12,15 @@ from ..errors import OptimodWarning, UsageError, method_name, require_count
 from ..surrogates.pce import expand
 from ..uncertainty import moments
 from ..uncertainty.estimates import Estimate, NormalShape, Sample, draw_values
+from ..uncertainty.factorial import DESIGNS, Surface
 from ..uncertainty.moments import Moments
 from ..uncertainty.quadrature import axes_of, sparse_rule, tensor_rule
 from ..uncertainty.sampling import REPLICATES, SAMPLERS, Sobol, generator
 from ..uncertainty.subject import Subject
 
 Shape = Sample | NormalShape
-METHODS = ("auto", "quadrature", "tensor", "sparse", *SAMPLERS, "taylor", "pce")
+TOTAL_METHODS = ("blocks", "independent", "hybrid", "clt", "set-based")
+METHODS = ("auto", "quadrature", "tensor", "sparse", *SAMPLERS, "taylor", "pce", *DESIGNS, *TOTAL_METHODS)
 _SHAPE_SAMPLES = 2**17
 
 
@@ -67,7 +69,10 @@ class Propagation(Shown):
     def quantile(self, p: Any) -> Any:
         """The value that the quantity stays at or under with probability `p`. A list of levels gives an array."""
         require_levels(p)
-        return np.vectorize(self._shape.quantile, otypes=[float])(p) if np.ndim(p) else self._shape.quantile(p)
+        return np.vectorize(self._quantile, otypes=[float])(p) if np.ndim(p) else self._quantile(p)
+
+    def _quantile(self, p: float) -> Estimate:
+        return self._shape.quantile(p)
 
     def cdf(self, x: Any) -> Any:
         """The probability that the quantity is at most `x`. A list of values gives an array."""
@@ -102,14 +107,23 @@ def propagate(
     """The distribution of the quantity `name` at `design`.
 
     `method` is `auto`, `quadrature` (adaptive), `tensor`, `sparse`, `monte-carlo`, `latin-hypercube`, `sobol`,
-    `taylor` or `pce`. `samples` sets the points of the sampling methods and of `pce`. `order` sets the nodes per input
-    of `tensor`, the level of `sparse`, or the degree of `pce`.
+    `taylor`, `pce`, `elliptical` or `factorial`. `samples` sets the points of the sampling methods and of `pce`.
+    `order` sets the nodes per input of `tensor`, the level of `sparse`, or the degree of `pce`.
+
+    An `om.total` has methods of its own: `blocks` (which `auto` uses), `independent`, `hybrid`, `clt` and `set-based`.
+    The first three simulate `samples` periods, 10,000 by default.
     """
+    from .totals import over_time, period_of  # That module builds on this one.
+
     method = method_name(method, METHODS)
-    if method == "auto" and samples is not None:
-        method = "sobol"
     if order is not None and method not in ("tensor", "sparse", "pce"):
         raise UsageError(f"order= applies to the methods tensor, sparse and pce, not to {method}.")
+    if period := period_of(problem, name, design, max_evaluations):
+        return over_time(period, method, generator(seed), samples)
+    if method in TOTAL_METHODS:
+        raise UsageError(f"The method {method} applies to an om.total over a Series, and {name} is none. Use 'auto'.")
+    if method == "auto" and samples is not None:
+        method = "sobol"
     if samples is not None and method not in (*SAMPLERS, "pce"):
         raise UsageError(f"samples= applies to the sampling methods and to pce, not to {method}.")
     return distribution(Subject.of(problem, name, design, max_evaluations), method, generator(seed), samples, order)
@@ -141,6 +155,11 @@ def distribution(
     if method == "taylor":
         found = moments.by_taylor(subject)
         return Propagation(subject, method, found, NormalShape(*found))
+    if method in DESIGNS:
+        surface = Surface(subject, method)
+        result = Propagation(subject, method, surface.moments, NormalShape(*surface.moments))
+        result.warnings += surface.warnings
+        return result
     if method == "pce":
         return _by_expansion(subject, rng, samples, order)
     found, converged = _by_quadrature(subject, method, order)

@@ -9,11 +9,12 @@ from scipy.special import ndtr
 from ..arrays import Array
 from ..errors import DeclarationError, suggest
 from .distributions import Correlation, Distribution, RandomInput
-from .expressions import Comparison, Condition, Declaration, Expression, Junction, postorder
+from .expressions import Comparison, Condition, Constant, Declaration, Expression, Junction, postorder
 from .frame import Cases, Frame, NeedsUserCode
 from .goals import CRITERIA, Chance, Constraint, require_inequalities
 from .graph import Model
 from .outputs import Output
+from .series import Series, Total
 from .statistics import Statistic
 from .variables import Bounded
 
@@ -23,6 +24,8 @@ _NOWHERE = Cases(np.empty((1, 0)), np.empty((1, 0)))
 def settle(model: Model) -> None:
     """Complete the model's declarations in place."""
     with np.errstate(all="ignore"):
+        for series in model.of_kind(Series):
+            series.load()
         _lay_out(model.design, 0)
         for column, node in enumerate(model.one_ofs):
             if not node.args:
@@ -36,6 +39,8 @@ def settle(model: Model) -> None:
                 _settle_size(random)
         for statistic in model.of_kind(Statistic):
             _settle_statistic(statistic)
+        for total in model.of_kind(Total):
+            _settle_total(total, model)
         _settle_correlations(model)
         for goal in model.goals:
             if goal.criterion not in CRITERIA:
@@ -52,7 +57,8 @@ def settle(model: Model) -> None:
 
 
 def is_fixed(node: Expression) -> bool:
-    return not any(isinstance(part, Bounded | RandomInput | Output | Statistic) for part in postorder([node]))
+    varying = Bounded | RandomInput | Output | Statistic | Series
+    return not any(isinstance(part, varying) for part in postorder([node]))
 
 
 def _numbers(value: Any, owner: object, node: Expression) -> Array:
@@ -133,6 +139,22 @@ def _settle_statistic(node: Statistic) -> None:
         node.level = fixed_number(node.args[1], node)
         if not 0 < node.level < 1:
             raise DeclarationError(f"{node}: the level must lie between 0 and 1 (0.95, not 95), not {node.level:g}.")
+
+
+def _settle_total(node: Total, model: Model) -> None:
+    quantity, blocks, step, *fixed = node.args
+    statistics = model.upstream([quantity], Statistic)
+    if statistics or model.totals_in([quantity]):
+        raise DeclarationError(f"{node} holds a total or a statistic inside a total, which is not supported.")
+    node.settle(
+        model.upstream([quantity], Series),
+        blocks.value if isinstance(blocks, Constant) else fixed_number(blocks, node),
+        step.value if isinstance(step, Constant) else fixed_number(step, node),
+    )
+    fixed = [model.lookup(one.value) if type(one) is Constant else one for one in fixed]
+    if varying := model.upstream(fixed, Series):
+        raise DeclarationError(f"{node}: what is fixed cannot depend on {varying[0]}, which changes at each step.")
+    node.held = set(model.randoms_in(fixed))
 
 
 def _settle_correlations(model: Model) -> None:

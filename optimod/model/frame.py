@@ -13,6 +13,7 @@ from .distributions import Distribution, OneOf, RandomInput
 from .expressions import Expression, postorder
 from .laws import Law
 from .outputs import Output
+from .series import Series, Total
 from .statistics import Statistic
 from .variables import Bounded, DesignVariable
 
@@ -42,8 +43,20 @@ class NeedsUserCode(Exception):
     """A plain frame met an output, which only the evaluator may run."""
 
 
+class NeedsRecord(NeedsUserCode, UsageError):
+    """A frame met a Series or a total whose value it was not given."""
+
+    def __str__(self) -> str:
+        if isinstance(self.args[0], Series):
+            return f"{self.args[0]} is a Series, with a value at each step. Add up what depends on it with om.total."
+        return (
+            f"{self.args[0]} is a total over time, which only om.propagate, om.side_by_side and om.evaluate can "
+            "compute. To use it elsewhere, propagate it and declare the result as an input, such as an om.Normal."
+        )
+
+
 def _operands(node: Expression) -> tuple[Any, ...]:
-    return () if isinstance(node, RandomInput | Bounded | Statistic) else node.args
+    return () if isinstance(node, RandomInput | Bounded | Statistic | Series | Total) else node.args
 
 
 def _plan(node: Expression) -> list[Expression]:
@@ -87,6 +100,8 @@ class Frame:
             return node.read(self.cases.designs if isinstance(node, DesignVariable) else self.cases.scenarios)
         if isinstance(node, Output | RandomInput):
             return self._guarded(node)
+        if isinstance(node, Series | Total):
+            raise NeedsRecord(node)
         if isinstance(node, Statistic):
             raise UsageError(f"{node} is a statistic, so it has no value at a single point. Use it in the class body.")
         try:

@@ -13,6 +13,7 @@ from .expressions import Declaration, Expression, Item, postorder
 from .goals import Constraint, Goal
 from .outputs import Output
 from .ranges import Range
+from .series import Series, Total
 from .statistics import Statistic
 from .variables import Bounded, DesignVariable, Parameter
 
@@ -24,6 +25,7 @@ _ROLES: dict[Any, str] = {
     Parameter: "fixed",
     OneOf | Bounded: "imprecise",
     RandomInput: "random",
+    Series: "record",
     Correlation: "correlation",
     Goal: "goal",
     Constraint: "constraint",
@@ -76,6 +78,14 @@ class Model:
         """The random inputs behind `roots`, by name, so that the order of declaration changes no result."""
         found = self.upstream(roots, RandomInput, into_statistics=into_statistics)
         return sorted(filter(_is_drawn, found), key=lambda node: node.path)
+
+    def totals_in(self, roots: Iterable[Any]) -> list[Total]:
+        """The totals that `roots` are known to use. An output that may read anything is taken to read none."""
+
+        def parts(node: Any) -> Sequence[Any]:
+            return () if isinstance(node, Output) and node.reads is None else self.parts(node)
+
+        return [node for node in postorder(roots, parts) if isinstance(node, Total)]
 
     def imprecise_in(self, roots: Iterable[Any], scenario: Array | None = None) -> list[Any]:
         """The candidate sets and ranges behind `roots`; with a scenario, only behind the candidates that it picks."""

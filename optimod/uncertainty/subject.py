@@ -7,12 +7,13 @@ import numpy as np
 
 from ..arrays import Array, plain
 from ..errors import UsageError
-from ..evaluation.evaluator import Evaluator
+from ..evaluation.evaluator import Evaluator, numbers
 from ..evaluation.space import Space
 from ..model.expressions import Expression
-from ..model.frame import Cases
+from ..model.frame import Cases, NeedsRecord
 from ..model.graph import Model
 from ..model.problem import model_of
+from ..model.series import Series, Total
 from ..model.statistics import Statistic
 from ..notes import Notes, listening
 
@@ -32,18 +33,44 @@ class Subject:
         """The quantity called `name`, which must have one distribution."""
         model = model_of(problem)
         node = model.quantity(name)
+        if totals := model.totals_in([node]):
+            raise NeedsRecord(totals[0])
         return Subject(Evaluator(model, [node], max_evaluations), node, precise_case(model, [node], design))
 
     def __call__(self, u: Array) -> Array:
         (values,) = self.evaluator.grid([self.node], self.case, self.space, u)
-        if values.ndim > 2:
-            raise UsageError(f"{self.node} is a vector. Name one entry, such as '{self.node}[0]'.")
-        return values[0]
+        return scalar(self.node, values[0])
 
     def sample(self, u: Array) -> Array:
         """The same for points drawn from the inputs' own distributions, so that shares in remarks are true."""
         with listening(self.notes):
             return self(u)
+
+
+def scalar(node: Expression, value: Any) -> Array:
+    """A quantity's value as one float per point."""
+    values = numbers(node, value)
+    if values.ndim > 1:
+        raise UsageError(f"{node} is a vector. Name one entry, such as '{node}[0]'.")
+    return values
+
+
+def on_record(evaluator: Evaluator, totals: list[Total], case: Cases) -> list[Array]:
+    """What each step of one record adds to each total, with the random inputs at their means."""
+    shape = totals[0].shape
+    known = {series: values.ravel() for total in totals for series, values in total.records.items()}
+    found = evaluator([total.args[0] for total in totals], case, None, np.empty((shape[0] * shape[1], 0)), known)
+    return [one.step * scalar(one.args[0], terms).reshape(shape) for one, terms in zip(totals, found, strict=True)]
+
+
+def _means_over_time(evaluator: Evaluator, case: Cases) -> dict[Any, Array]:
+    known: dict[Any, Any] = {
+        one: np.ma.masked_invalid(one.record.values).mean() for one in evaluator.model.of_kind(Series)
+    }
+    for total in evaluator.model.of_kind(Total):
+        sums = on_record(evaluator, [total], case)[0].sum(axis=1)
+        known[total] = sum(count * sums[rows].mean() for rows, count in total.draws)
+    return {node: np.array([value]) for node, value in known.items()}
 
 
 def precise_case(model: Model, nodes: Sequence[Any], design: Any) -> Cases:
@@ -63,14 +90,15 @@ def evaluate(problem: Any, design: Any = None) -> dict[str, Any]:
     """Every quantity of `problem` at the inputs' means, by name.
 
     A `OneOf` is taken at its first candidate and a range at its middle. Statistics have no value at one point, and
-    are left out.
+    are left out. A Series is at its mean, and a total is its mean over the record.
     """
     model = model_of(problem)
     nodes = {name: node for name, node in model.quantities.items() if not name.startswith("_")}
     nodes |= {goal.name: goal.args[0] for goal in model.goals if not model.upstream([goal], Statistic)}
     evaluator = Evaluator(model, list(nodes.values()))
     row = model.encode(design)
-    values = evaluator(list(nodes.values()), Cases(row[None], model.scenario_box()[2][None]))
+    case = Cases(row[None], model.scenario_box()[2][None])
+    values = evaluator(list(nodes.values()), case, known=_means_over_time(evaluator, case))
 
     def single(node: Expression, value: Any) -> Any:
         if hasattr(node, "value"):
