@@ -14,6 +14,7 @@ from ..model.frame import Cases, Frame
 from ..model.graph import Model
 from ..model.outputs import Output
 from .outputs import run_output
+from .runner import Runner
 from .space import Copula, Space
 
 BATCH_POINTS = 2**14
@@ -38,7 +39,15 @@ class Evaluator:
     """
 
     def __init__(
-        self, model: Model, roots: Sequence[Any], max_evaluations: int | None = None, time_limit: float | None = None
+        self,
+        model: Model,
+        roots: Sequence[Any],
+        max_evaluations: int | None = None,
+        time_limit: float | None = None,
+        *,
+        workers: int | None = None,
+        executor: Any = None,
+        store: Any = None,
     ) -> None:
         if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
             raise UsageError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")
@@ -46,7 +55,9 @@ class Evaluator:
         self.count = 0
         self.limit = np.inf if max_evaluations is None else require_count("max_evaluations", max_evaluations)
         self.deadline = np.inf if time_limit is None else time.monotonic() + time_limit
-        self._has_outputs = bool(model.upstream(roots, Output))
+        outputs = model.upstream(roots, Output)
+        self.runner = Runner(model, outputs, self.check_time, workers, executor, store)
+        self._has_outputs = bool(outputs)
         self._runs_outputs: dict[Expression, bool] = {}
         self._shapes: dict[tuple[Output, Any], tuple[int, ...]] = {}
         width = sum(getattr(node, "size", None) or 1 for node in model.upstream(roots, Expression))
@@ -62,9 +73,19 @@ class Evaluator:
         """How many more points the budget allows."""
         return self.limit - self.count
 
+    def check_time(self) -> None:
+        """Raise once the time limit has passed."""
+        if time.monotonic() > self.deadline:
+            raise Exhausted("The time limit has passed.")
+
     def run(self, output: Output, frame: Frame, count: int) -> Any:
         """An output's value at the frame's points."""
-        value = run_output(self.model, output, lambda name: frame(self.model.nodes[name]), count)
+        if self.runner.handles(output) and not any(map(is_symbolic, (*frame.cases, *frame.values.values()))):
+            value = self.runner.at(output, frame, count)
+            if not self.runner.has_succeeded(output):
+                return value
+        else:
+            value = run_output(self.model, output, lambda name: frame(self.model.nodes[name]), count)
         for key, entry in value.items() if isinstance(value, dict) else [(None, value)]:
             shape = self._shapes.setdefault((output, key), entry.shape[1:])
             if shape != entry.shape[1:]:
@@ -138,8 +159,7 @@ class Evaluator:
         known: dict[Any, Array] | None,
         count: int,
     ) -> list[Any]:
-        if time.monotonic() > self.deadline:
-            raise Exhausted("The time limit has passed.")
+        self.check_time()
         if self._counts(nodes):
             self.count += count
         with np.errstate(all="ignore"):

@@ -1,0 +1,268 @@
+"""Decides where each run of a costly output happens, and whether it must happen at all."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import notes
+from ..errors import Exhausted
+from ..model.expressions import Expression, Item, postorder
+from ..model.frame import Frame
+from ..model.graph import Model
+from ..model.outputs import Output
+from ..model.series import Series, Total
+from ..model.variables import Parameter
+from .outputs import Reader, stack_points
+from .runs import Given, Job, Run, Task, calls, is_costly, leaves, narrowed, perform, take, varies
+
+if TYPE_CHECKING:
+    from .ledger import Ledger
+    from .pools import Pool
+    from .store import Store
+
+TASK_SECONDS = 0.02
+"""Runs that are quicker than this travel to a worker in groups."""
+
+
+class Runner:
+    """Runs costly outputs in this process or on workers, and records and replays them if there is a store.
+
+    `outputs` are those that the caller may ask for; `check_time` raises `Exhausted` when no more runs may start.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        outputs: Sequence[Output],
+        check_time: Callable[[], None],
+        workers: int | None = None,
+        executor: Any = None,
+        store: Any = None,
+    ) -> None:
+        self.model = model
+        self.reused = 0
+        self.pool: Pool | None = None
+        self.store: Store | None = None
+        if workers is not None or executor is not None:
+            from .pools import pool_of
+
+            self.pool = pool_of(workers, executor)
+        if store is not None:
+            from .store import store_of
+
+            self.store = store_of(store)
+        self._elsewhere = self.pool is not None or self.store is not None
+        self._handles_all = self._elsewhere and not any(map(is_costly, outputs))
+        self._check_time = check_time
+        self._horizon: int | None = None
+        self._ledgers: dict[Output, Ledger] = {}
+        self._inputs: dict[Output, list[Expression]] = {}
+        self._reads: dict[Output, set[str]] = {}
+        self._points: dict[Output, int] = {}
+        self._failures: dict[Output, list[str]] = {}
+        self._examples: dict[Output, Any] = {}
+        self._seconds: dict[Output, float] = {}
+
+    @property
+    def width(self) -> int:
+        """How many runs can go on at once."""
+        return self.pool.width if self.pool else 1
+
+    def handles(self, output: Output) -> bool:
+        """Whether an output's runs pass through here."""
+        return self._handles_all or is_costly(output)
+
+    def sources(self, output: Output) -> list[Expression]:
+        """The nodes whose values a run needs: those it reads, or every input if that is unknown."""
+        inputs = self._inputs_of(output)
+        return [node for node in inputs if output.reads is not None or not isinstance(node, Series | Total)]
+
+    def reads(self, output: Output) -> list[str]:
+        """The names that runs have read so far."""
+        return [name for name in self.model.nodes if name in self._reads.get(output, ())]
+
+    def has_succeeded(self, output: Output) -> bool:
+        """Whether any run has. Until then, the shape of the output's value is a guess."""
+        return output in self._examples
+
+    def begin(self, call: str, seed: int | None) -> int | None:
+        """Register a call with the store, and give its seed: the same one each time that it is resumed."""
+        if self.store is None:
+            return seed
+        identities = [self._ledger(output).identity for output in self.model.of_kind(Output) if self.handles(output)]
+        seed, self._horizon = self.store.begin("\n".join([call, *identities]), seed)
+        return seed
+
+    def earlier(self, output: Output) -> tuple[dict[Expression, Any], Any] | None:
+        """The sources and results of the successful runs that the store held when this call was first begun."""
+        if self.store is None:
+            return None
+        if self._horizon is None:
+            self._horizon = self.store.last_run()
+        found = self._ledger(output).earlier(self.sources(output), self._horizon)
+        if found is None:
+            return None
+        self._reads.setdefault(output, set()).update(*(run.reads for run in found[1]))
+        return found[0], stack_points(output, [run.value for run in found[1]])
+
+    def at(self, output: Output, frame: Frame, count: int) -> Any:
+        """The output's value at a frame's points."""
+        if not self._elsewhere:
+            return self._here(output, lambda name: frame(self.model.nodes[name]), count)
+        given = [node for node in self._inputs_of(output) if node in frame.values]
+        return self.run(output, {node: frame(node) for node in (*self.sources(output), *given)}, count)
+
+    def run(self, output: Output, values: dict[Expression, Any], count: int) -> Any:
+        """The output's value at `count` points, given those of its sources. It is NaN where a run failed."""
+        if not self._elsewhere:
+            return self._here(output, Given(self.model, output, values, count).read, count)
+        values = {node: values[node] for node in self._inputs_of(output) if node in values}
+        runs: dict[int, Run] = {}
+        twins = list(range(count))
+        if ledger := self._ledger(output) if self.store else None:
+            inputs = ledger.inputs(values, count)
+            firsts: dict[str, int] = {}
+            twins = [firsts.setdefault(repr(row), point) for point, row in enumerate(inputs)]
+            runs = ledger.find({point: inputs[point] for point in firsts.values()})
+            self.reused += sum(twin in runs for twin in twins)
+        waiting = [point for point in range(count) if twins[point] == point and point not in runs]
+        for points, finished, keep in self._dispatch(output, values, waiting):
+            runs.update(zip(points, finished, strict=True))
+            if ledger and keep:
+                ledger.record([inputs[point] for point in points], finished)
+        return self._gathered(output, [runs[twin] for twin in twins])
+
+    def warnings(self) -> list[str]:
+        """What the user must know about the runs so far."""
+        found = []
+        for output, messages in self._failures.items():
+            first = " | ".join(message.strip().rstrip(".") for message in list(dict.fromkeys(messages))[:3])
+            found.append(
+                f"{len(messages):,} of {self._points[output]:,} runs of {output.path} failed, and count as undefined "
+                f"points: {first}."
+            )
+        for ledger in self._ledgers.values():
+            found += ledger.warnings()
+        if self._elsewhere and not self._points:
+            idle = " and ".join(
+                name for name, given in [("the store", self.store), ("the workers", self.pool)] if given
+            )
+            found.append(f"There was nothing for {idle} to do: only outputs are stored or sent out, and none was run.")
+        return found
+
+    def _inputs_of(self, output: Output) -> list[Expression]:
+        def known_parts(node: Any) -> Sequence[Any]:
+            return () if isinstance(node, Output) and node.reads is None else self.model.parts(node)
+
+        if output not in self._inputs:
+            inputs = list(self.model.parts(output))
+            if output.reads is None:
+                inputs = [
+                    leaf
+                    for leaf in leaves(self.model, inputs)
+                    if not any(node is output for node in postorder([leaf], known_parts))
+                ]
+            self._inputs[output] = inputs
+        return self._inputs[output]
+
+    def _ledger(self, output: Output) -> "Ledger":
+        from .ledger import Ledger
+
+        if output not in self._ledgers:
+            assert self.store
+            self._ledgers[output] = Ledger(self.store, self.model, output)
+        return self._ledgers[output]
+
+    @cached_property
+    def _job(self) -> Callable[[Task], tuple[list[Run], float]]:
+        return self.pool.packed(Job(self.model)) if self.pool else Job(self.model)
+
+    def _here(self, output: Output, read: Reader, count: int) -> Any:
+        runs = []
+        for rows in calls(output, count):
+            self._check_time()
+            runs += perform(self.model, output, narrowed(self.model, read, rows), len(rows))
+        return self._gathered(output, runs)
+
+    def _group(self, output: Output, waiting: int) -> int:
+        """How many points the next task holds."""
+        if not is_costly(output):
+            return -(-waiting // max(16, self.width))
+        if output.expensive or self.width == 1 or output not in self._seconds:
+            return 1
+        return max(1, min(int(TASK_SECONDS / (self._seconds[output] + 1e-9)), waiting // (4 * self.width)))
+
+    def _dispatch(
+        self, output: Output, values: dict[Expression, Any], waiting: list[int]
+    ) -> Iterator[tuple[list[int], list[Run], bool]]:
+        """Points with their runs as they finish, and whether those are worth keeping."""
+        from .pools import Pool, WorkerLost
+
+        place = next(index for index, node in enumerate(self.model.everything) if node is output)
+        moving = {node for node, value in values.items() if varies(self.model, node, value)}
+        sent = {node: value for node, value in values.items() if node in moving or not isinstance(node, Parameter)}
+        groups: list[list[int]] = []
+        late: list[Exhausted] = []
+
+        def tasks() -> Iterator[Task]:
+            first = 0
+            while first < len(waiting):
+                try:
+                    self._check_time()
+                except Exhausted as error:
+                    # Raised only once the runs in flight are recorded.
+                    late.append(error)
+                    return
+                rows = waiting[first : first + self._group(output, len(waiting))]
+                first += len(rows)
+                groups.append(rows)
+                some = {node.path: take(value, rows) if node in moving else value for node, value in sent.items()}
+                yield Task(place, some, len(rows))
+
+        lost = []
+        for index, result in (self.pool or Pool()).map(self._job, tasks()) if waiting else ():
+            if not isinstance(result, WorkerLost):
+                self._seconds[output] = result[1] / len(groups[index])
+                yield groups[index], result[0], True
+            elif len(groups[index]) > 1:
+                lost += groups[index]
+            else:
+                # The cause may lie with the machine, so a later call tries again.
+                yield groups[index], [Run(None, (), str(result))], False
+        if late:
+            raise late[0]
+        for point in lost:
+            yield from self._dispatch(output, values, [point])
+
+    def _gathered(self, output: Output, runs: list[Run]) -> Any:
+        self._points[output] = self._points.get(output, 0) + len(runs)
+        self._reads.setdefault(output, set()).update(*{run.reads for run in runs})
+        listener = notes.listener()
+        for run in runs:
+            if run.failure is None:
+                self._examples.setdefault(output, run.value)
+            else:
+                self._failures.setdefault(output, []).append(run.failure)
+            if listener and run.remarks:
+                for text, counts in run.remarks.items():
+                    listener.add(text, *counts)
+        blank = self._blank(output, runs) if output in self._failures else None
+        return stack_points(output, [run.value if run.failure is None else blank for run in runs])
+
+    def _blank(self, output: Output, runs: list[Run]) -> Any:
+        """NaN in the shape of a result: of a real one, else of a failure's stand-in, else as the model indexes it."""
+        for example in (self._examples.get(output), *(run.value for run in runs)):
+            if example is not None:
+                return _undefined(example)
+        keys = [item.key for item in self.model.of_kind(Item) if item.args[0] is output]
+        if keys and all(isinstance(key, int) for key in keys):
+            return np.full(max(map(abs, keys)) + 1, np.nan)
+        return {key: np.nan for key in keys if isinstance(key, str)} or np.nan
+
+
+def _undefined(example: Any) -> Any:
+    if isinstance(example, dict):
+        return {key: _undefined(entry) for key, entry in example.items()}
+    return np.full(np.shape(example), np.nan)
