@@ -24,9 +24,11 @@ if TYPE_CHECKING:
     from .errors import ModelError as ModelError
     from .errors import OptimodError as OptimodError
     from .errors import OptimodWarning as OptimodWarning
+    from .errors import RunFailed as RunFailed
     from .errors import SolverError as SolverError
     from .errors import UsageError as UsageError
     from .exporting import to_pyomo as to_pyomo
+    from .external.declaration import External as External
     from .files.tables import read_table as read_table
     from .files.weather import read_weather as read_weather
     from .model.distributions import Beta as Beta
@@ -86,8 +88,9 @@ _HOMES = {
     "analyses.tolerances": ['factorial', 'intrinsic_variance', 'tolerance_design'],
     "analyses.totals": ['side_by_side'],
     "data.fitting": ['fit'],
-    "errors": ['DataError', 'DeclarationError', 'ModelError', 'OptimodError', 'OptimodWarning', 'SolverError', 'UsageError'],
+    "errors": ['DataError', 'DeclarationError', 'ModelError', 'OptimodError', 'OptimodWarning', 'RunFailed', 'SolverError', 'UsageError'],
     "exporting": ['to_pyomo'],
+    "external.declaration": ['External'],
     "files.tables": ['read_table'],
     "files.weather": ['read_weather'],
     "model.distributions": ['Beta', 'Correlation', 'Empirical', 'Gamma', 'Gumbel', 'LogNormal', 'Normal', 'OneOf', 'Random', 'Triangular', 'Uniform', 'Weibull'],

@@ -20,6 +20,17 @@ class ModelError(OptimodError):
     """An output raised an exception or returned something unusable."""
 
 
+class RunFailed(ModelError):
+    """Raise this in a costly output whose run crashed. The point counts as undefined, and the work goes on.
+
+    `value` stands in for the result: NaN, or a dict of NaN.
+    """
+
+    def __init__(self, message: str, value: object = None) -> None:
+        super().__init__(message)
+        self.value = value
+
+
 class DataError(OptimodError):
     """A file or a set of data cannot be read, written or used."""
 
