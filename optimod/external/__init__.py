@@ -1,0 +1,1 @@
+"""Outputs that run another program."""
