@@ -1,6 +1,7 @@
 """Decides where each run of a costly output happens, and whether it must happen at all."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -128,10 +129,11 @@ class Runner:
             runs = ledger.find({point: inputs[point] for point in firsts.values()})
             self.reused += sum(twin in runs for twin in twins)
         waiting = [point for point in range(count) if twins[point] == point and point not in runs]
-        for points, finished, keep in self._dispatch(output, values, waiting):
-            runs.update(zip(points, finished, strict=True))
-            if ledger and keep:
-                ledger.record([inputs[point] for point in points], finished)
+        with closing(self._dispatch(output, values, waiting)) as results:
+            for points, finished, keep in results:
+                runs.update(zip(points, finished, strict=True))
+                if ledger and keep:
+                    ledger.record([inputs[point] for point in points], finished)
         return self._gathered(output, [runs[twin] for twin in twins])
 
     def warnings(self) -> list[str]:
@@ -196,7 +198,7 @@ class Runner:
 
     def _dispatch(
         self, output: Output, values: dict[Expression, Any], waiting: list[int]
-    ) -> Iterator[tuple[list[int], list[Run], bool]]:
+    ) -> Generator[tuple[list[int], list[Run], bool], None, None]:
         """Points with their runs as they finish, and whether those are worth keeping."""
         from .pools import Pool, WorkerLost
 
