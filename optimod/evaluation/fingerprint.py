@@ -132,7 +132,7 @@ class _Walk:
             reduced = value.__name__ if isinstance(value, np.ufunc) else reduced
         if isinstance(reduced, str):
             return [reduced]
-        _, arguments, state, *more = (*reduced, None)
+        arguments, state, *more = [*reduced, None][1:]
         if isinstance(state, dict):
             state = {
                 name: item
