@@ -13,7 +13,6 @@ from .formulations.search import Search, begin, needs_of
 from .formulations.slot import Block, Slot
 from .model.variables import Choice, Integer
 from .programs.program import Values
-from .uncertainty.sampling import fresh_seed
 
 _PROBES = 8
 
@@ -24,7 +23,7 @@ def to_pyomo(problem: Any, seed: int | None = None) -> Any:
     Statistics, chance constraints and regret need numbers that only a search gives: nodes, shifts and best values. Such
     a problem is solved first. The model then starts at that solution, and is most accurate near it.
     """
-    search = begin(problem, "auto", "auto", np.random.default_rng(fresh_seed(seed)))
+    search = begin(problem, "auto", "auto", seed)
     if choices := needs_of(search.terms)["choices"]:
         raise SolverError(f"Pyomo cannot handle choices ({', '.join(choices)}). Fix each to one option by keyword.")
     formulation, start = _formulation(search)

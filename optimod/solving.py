@@ -3,23 +3,27 @@
 import platform
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from . import __version__
+from . import __version__, threads
 from .errors import Exhausted
+from .expensive.design import Campaign
+from .expensive.learner import expensive_in
+from .files.atomic import PathLike
 from .formulations.check import Verdict, check
 from .formulations.formulation import Outcome
-from .formulations.regret import search_design
+from .formulations.regret import Answer, search_design
 from .formulations.regret_table import regret_of
 from .formulations.search import Search, begin
 from .results.result import ConstraintResult, Regret, Result, Status
-from .uncertainty.sampling import fresh_seed
 
 
+@threads.single()
 def solve(
     problem: Any,
     solver: Any = "auto",
@@ -28,6 +32,10 @@ def solve(
     seed: int | None = None,
     max_evaluations: int | None = None,
     time_limit: float | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    store: PathLike | None = None,
+    batch: int | None = None,
     alpha: float = 0.0,
     samples: int | None = None,
     progress: Callable[[dict[str, Any]], None] | None = None,
@@ -38,43 +46,31 @@ def solve(
     or `sampling`; `nested` treats ranges by nested loops. Fuzzy inputs are cut at `alpha`. `samples` makes the search
     estimate statistics from that many Monte Carlo points.
 
-    `max_evaluations` caps the model points of search and check together, and
-    `time_limit` the seconds. `progress` is called with each new row of the history. Ctrl-C returns the best design so
-    far.
+    `max_evaluations` caps the model points of search and check together, and `time_limit` the seconds. Ctrl-C returns
+    the best design so far. `progress` is called with each new row of the history.
+
+    Costly outputs run on `workers` local processes or on an `executor`, and are recorded in the file `store`.
+    Expensive ones are learnt by a surrogate, in multiples of `batch` runs.
     """
-    began, seed = time.perf_counter(), fresh_seed(seed)
-    search_rng, check_rng = np.random.default_rng(seed).spawn(2)
-    search = begin(
-        problem,
-        solver,
-        method,
-        search_rng,
-        alpha=alpha,
-        samples=samples,
-        max_evaluations=max_evaluations,
-        time_limit=time_limit,
-    )
+    began = time.perf_counter()
+    limits = {"max_evaluations": max_evaluations, "time_limit": time_limit}
+    places = {"workers": workers, "executor": executor, "store": store}
+    search = begin(problem, solver, method, seed, alpha=alpha, samples=samples, **limits, **places)
     model, terms, evaluator = search.model, search.terms, search.evaluator
     search.on_progress = progress
     for name in terms.idle_conditions():
         search.warn(f"{name} is a bare condition, which nothing enforces. Wrap it in om.Constraint or om.Chance.")
+    campaign = Campaign(search, batch) if expensive_in(model, terms.roots) else None
 
     regret: Regret | None = None
-    design = searched = None
+    searched = None
     try:
-        answer = search_design(search)
-        design = answer.outcome.row
-        if answer.models and not answer.outcome.violation:
-            is_bound = terms.goal.criterion == "regret" and search.method != "nested"
-            regret = regret_of(
-                answer.models,
-                answer.formulation,
-                design,
-                answer.formulation.phase,
-                answer.outcome.value if is_bound else None,
-            )
-        searched = evaluator.count
-        verdict = check(search, design, answer.checks, check_rng)
+        answer = campaign.search_design() if campaign else search_design(search)
+        design, incumbent = answer.outcome.row, search.incumbent()
+        search.incumbent = lambda: replace(incumbent, design=answer.outcome.row)
+        regret = _regret(search, answer)
+        searched, rng = evaluator.count, search.check_rng()
+        verdict = campaign.check(answer, rng) if campaign else check(search, design, answer.checks, rng)
         status, message = _judge(answer.outcome, verdict)
     except (Exhausted, KeyboardInterrupt) as stop:
         verdict, reason = _unchecked(search), str(stop) or "Interrupted."
@@ -84,10 +80,13 @@ def solve(
             status, message = Status.UNVERIFIED, f"The search ended, but the check could not be afforded. {reason}"
         design = search.incumbent().design
     searched = evaluator.count if searched is None else searched
+    latest = campaign.search if campaign else search
     return Result(
         status=status,
-        message=message,
-        warnings=list(dict.fromkeys(search.warnings + verdict.warnings)),
+        message=" ".join([message, *dict.fromkeys(verdict.basis)]),
+        warnings=list(
+            dict.fromkeys(search.warnings + latest.warnings + verdict.warnings + evaluator.runner.warnings())
+        ),
         design=model.decode(design),
         objective=verdict.objective,
         constraints=verdict.constraints,
@@ -95,8 +94,8 @@ def solve(
         evaluations=searched,
         verification_evaluations=evaluator.count - searched,
         solver=search.solvers.name,
-        method=_method(search),
-        seed=seed,
+        method=_method(latest) + (f"; {campaign.learner.describe()}" if campaign else ""),
+        seed=search.seed,
         problem={
             "name": model.title,
             "summary": model.summary,
@@ -106,7 +105,16 @@ def solve(
         versions=dict(_versions()),
         seconds=time.perf_counter() - began,
         _history=search.history,
+        _source=problem,
     )
+
+
+def _regret(search: Search, answer: Answer) -> Regret | None:
+    if not answer.models or answer.outcome.violation:
+        return None
+    is_bound = search.terms.goal.criterion == "regret" and search.method != "nested"
+    lower = answer.outcome.value if is_bound else None
+    return regret_of(answer.models, answer.formulation, answer.outcome.row, answer.formulation.phase, lower)
 
 
 def _judge(outcome: Outcome, verdict: Verdict) -> tuple[Status, str]:

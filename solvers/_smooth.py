@@ -42,6 +42,11 @@ class Differences:
             self._is_first_try = False
         return self._rows[key]
 
+    @property
+    def count(self) -> int:
+        """The points tried, without those for differences."""
+        return len(self._rows)
+
     def sizes(self, x: Array) -> Array:
         """How far each variable can move before it has changed much: its range, or its own size if that is less."""
         return np.abs(x - self.program.origin).clip(1e-4, 1)
@@ -60,7 +65,9 @@ class Differences:
         return np.concatenate(self.program.evaluate(x), axis=1)
 
     def _steps(self, x: Array) -> Array:
-        steps = np.maximum(3e-8 * np.sqrt(self._noise * self.sizes(x)), 1e-11 * np.abs(self.program.origin))
+        steps = np.maximum(
+            np.sqrt(self.program.noise * self._noise * self.sizes(x)), 1e-11 * np.abs(self.program.origin)
+        )
         return np.where(x + steps > 1, -steps, steps)
 
     def _differentiate(self, x: Array, steps: Array, ahead: Array) -> None:

@@ -14,6 +14,8 @@ from optimod import Program, Solution, Solver, Values
 from ._smooth import Array, Differences, Smooth
 
 _PATIENCE = 10
+_FRUITLESS = 20
+"""Points in two line searches, each of which gives up after ten."""
 _SAME = 0.02
 """Points this close in every variable are taken for one optimum."""
 NEARLY_FEASIBLE = 1e-4
@@ -27,7 +29,7 @@ class _Merged(Exception):
 
 
 class _Stalled(Exception):
-    """A run has stopped approaching feasibility, at the point that this carries."""
+    """A run has stopped making progress, at the point that this carries."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ class MultiStart(Solver):
         with warnings.catch_warnings():
             # scipy remarks on steps that it has already mended; the result is judged on the model below.
             warnings.filterwarnings("ignore", module="scipy")
-            result = self._run(smooth, tolerance, watch)
+            result = self._run(smooth, max(tolerance, 100 * differences.program.noise), watch)
         end = smooth.point(result.x)
         end = np.where(end < 1e-12, 0, np.where(end > 1 - 1e-12, 1, end))
         return end, result.get("nit", 0) < self.max_iterations
@@ -193,13 +195,15 @@ class SLSQP(MultiStart):
     def _run(self, smooth: Smooth, tolerance: float, watch: Callable[[Array], None]) -> Any:
         from scipy.optimize import OptimizeResult
 
-        least = [smooth.violation(smooth.start)]
+        least, tried = [smooth.violation(smooth.start)], [smooth.source.count]
 
         def watch_violation(y: Array) -> None:
-            # On constraints that contradict each other, SLSQP would use up all its iterations on long line searches.
+            # On contradictory constraints or in noise, SLSQP would use up its iterations on long line searches.
             watch(y)
             least.append(min(least[-1], smooth.violation(y)))
-            if len(least) > _STALL and least[-1] > max(0.99 * least[-1 - _STALL], NEARLY_FEASIBLE):
+            tried.append(smooth.source.count)
+            is_stuck = len(least) > _STALL and least[-1] > max(0.99 * least[-1 - _STALL], NEARLY_FEASIBLE)
+            if is_stuck or (len(tried) > 2 and tried[-1] - tried[-3] >= _FRUITLESS):
                 raise _Stalled(y.copy())
 
         constraints = [{"type": kind, "fun": rows, "jac": jacobian} for kind, rows, jacobian in smooth.constraints()]

@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .. import threads
 from ..arrays import Array
 from ..display import Shown, Summary, Table, cell
 from ..errors import ModelError, method_name, require_count
 from ..evaluation.space import Space
+from ..expensive.analysis import emulated
+from ..files.atomic import PathLike
 from ..surrogates.pce import PCE, expand
 from ..uncertainty.estimates import Estimate, draw_values
-from ..uncertainty.sampling import REPLICATES, Sobol, by_replicate, generator, standard_error
+from ..uncertainty.sampling import REPLICATES, Sobol, by_replicate, generator, seed_of, standard_error
 from ..uncertainty.subject import Subject
 
 if TYPE_CHECKING:
@@ -60,6 +63,7 @@ class Sensitivity(Shown):
         return Summary(headline, [Table.of("", self.table.round(4))] if self.variance else [], self.warnings)
 
 
+@threads.single()
 def sensitivity(
     problem: Any,
     name: str,
@@ -69,15 +73,27 @@ def sensitivity(
     samples: int | None = None,
     seed: int | None = None,
     max_evaluations: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    store: PathLike | None = None,
+    batch: int | None = None,
 ) -> Sensitivity:
     """First-order and total Sobol indices of the quantity `name`.
 
     `pce` reads them from a sparse expansion fitted to `samples` points. `sampling` uses `samples` base points, each
-    run once per input and twice more. `auto` keeps the expansion if it misses under 0.1 % of the variance.
+    run once per input and twice more. `auto` keeps the expansion if it misses under 0.1 % of the variance, and
+    with expensive outputs works on a surrogate. See `solve` for the last four arguments.
     """
     method = method_name({"sobol": "sampling", "monte-carlo": "sampling"}.get(method, method), METHODS)
     samples = None if samples is None else require_count("samples", samples, 32)
-    return indices_of(Subject.of(problem, name, design, max_evaluations), method, samples, generator(seed))
+    subject = Subject.of(problem, name, design, max_evaluations, workers=workers, executor=executor, store=store)
+    rng = generator(seed_of(subject.evaluator, seed, "sensitivity", name, subject.case, method, samples))
+    used, misfit, basis = emulated(subject, rng, batch) if method == "auto" else (subject, 0.0, [])
+    found = indices_of(used, method, samples, rng)
+    for index in (*found.first.values(), *found.total.values()) if misfit else ():
+        index.error = float(np.hypot(index.error, misfit * (2 * index**0.5 + misfit)))
+    found.warnings.extend(basis + subject.evaluator.runner.warnings())
+    return found
 
 
 def indices_of(subject: Subject, method: str, samples: int | None, rng: np.random.Generator) -> Sensitivity:

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from .. import threads
 from ..display import Shown, Summary, Table
 from ..errors import OptimodWarning, UsageError, method_name, require_count
+from ..expensive.analysis import emulated
+from ..files.atomic import PathLike
 from ..surrogates.pce import expand
 from ..uncertainty import moments
 from ..uncertainty.estimates import Estimate, NormalShape, Sample, draw_values
 from ..uncertainty.factorial import DESIGNS, Surface
 from ..uncertainty.moments import Moments
 from ..uncertainty.quadrature import axes_of, sparse_rule, tensor_rule
-from ..uncertainty.sampling import REPLICATES, SAMPLERS, Sobol, generator
+from ..uncertainty.sampling import REPLICATES, SAMPLERS, Sobol, generator, seed_of
 from ..uncertainty.subject import Subject
 
 Shape = Sample | NormalShape
@@ -93,6 +96,7 @@ def require_levels(p: Any) -> None:
         raise UsageError(f"A quantile's level lies between 0 and 1 (0.95, not 95), not {p!r}.")
 
 
+@threads.single()
 def propagate(
     problem: Any,
     name: str,
@@ -103,6 +107,10 @@ def propagate(
     order: int | None = None,
     seed: int | None = None,
     max_evaluations: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    store: PathLike | None = None,
+    batch: int | None = None,
 ) -> Propagation:
     """The distribution of the quantity `name` at `design`.
 
@@ -112,13 +120,16 @@ def propagate(
 
     An `om.total` has methods of its own: `blocks` (which `auto` uses), `independent`, `hybrid`, `clt` and `set-based`.
     The first three simulate `samples` periods, 10,000 by default.
+
+    With expensive outputs, `auto` works on a surrogate. See `solve` for the last four arguments.
     """
     from .totals import over_time, period_of  # That module builds on this one.
 
     method = method_name(method, METHODS)
     if order is not None and method not in ("tensor", "sparse", "pce"):
         raise UsageError(f"order= applies to the methods tensor, sparse and pce, not to {method}.")
-    if period := period_of(problem, name, design, max_evaluations):
+    places = {"workers": workers, "executor": executor, "store": store}
+    if period := period_of(problem, name, design, max_evaluations, **places):
         return over_time(period, method, generator(seed), samples)
     if method in TOTAL_METHODS:
         raise UsageError(f"The method {method} applies to an om.total over a Series, and {name} is none. Use 'auto'.")
@@ -126,7 +137,15 @@ def propagate(
         method = "sobol"
     if samples is not None and method not in (*SAMPLERS, "pce"):
         raise UsageError(f"samples= applies to the sampling methods and to pce, not to {method}.")
-    return distribution(Subject.of(problem, name, design, max_evaluations), method, generator(seed), samples, order)
+    subject = Subject.of(problem, name, design, max_evaluations, **places)
+    rng = generator(seed_of(subject.evaluator, seed, "propagate", name, subject.case, method, samples, order))
+    used, misfit, basis = emulated(subject, rng, batch) if method == "auto" else (subject, 0.0, [])
+    result = distribution(used, method, rng, samples, order)
+    for figure in (result.mean, result.std) if misfit else ():
+        # Misses of either sign partly cancel in a moment.
+        figure.error = float(np.hypot(figure.error, misfit * result.std / 2))
+    result.warnings += basis + subject.evaluator.runner.warnings()
+    return result
 
 
 def distribution(

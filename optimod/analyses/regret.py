@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from .. import threads
 from ..errors import UsageError
 from ..formulations.check import check
 from ..formulations.hedge import Hedge
@@ -10,9 +11,9 @@ from ..formulations.regret import Models, add_strains, checks_of, first_hedge
 from ..formulations.regret_table import regret_of
 from ..formulations.search import begin
 from ..results.result import Regret
-from ..uncertainty.sampling import generator
 
 
+@threads.single()
 def regret(
     problem: Any,
     design: Any,
@@ -26,8 +27,7 @@ def regret(
 
     `.warnings` names the constraints that the design breaks under some model.
     """
-    search_rng, check_rng = generator(seed).spawn(2)
-    search = begin(problem, solver, "auto", search_rng, alpha=alpha, max_evaluations=max_evaluations)
+    search = begin(problem, solver, "auto", seed, alpha=alpha, max_evaluations=max_evaluations)
     if not search.terms.imprecise:
         raise UsageError(f"{search.model.title} has no imprecise input (OneOf, Interval or Fuzzy), so no regret.")
     row = search.model.encode(design, search.terms.roots)
@@ -35,7 +35,7 @@ def regret(
     hedge = first_hedge(Hedge(search), models)
     add_strains(hedge, models, row)
     found = regret_of(models, hedge, row, "given design")
-    verdict = check(search, row, checks_of(hedge, models, row), check_rng)
+    verdict = check(search, row, checks_of(hedge, models, row), search.check_rng())
     broken = [name for name, one in verdict.constraints.items() if not one.satisfied]
     warnings = [f"The design breaks {name} under some model, so its regret flatters it." for name in broken]
     warnings += [f"No design is feasible under {one.label}." for one in models.members if one.own.violation]

@@ -1,15 +1,20 @@
 """`reliability`: the probability that a condition fails at one design."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .. import threads
 from ..arrays import plain
 from ..display import Shown, Summary, Table, cell
 from ..errors import UsageError, method_name, require_count
 from ..evaluation.evaluator import Evaluator
-from ..formulations.scenarios import describe
+from ..expensive.analysis import EmulatedCondition
+from ..expensive.learner import expensive_in
+from ..files.atomic import PathLike
+from ..formulations.scenarios import describe, scenario_box
 from ..model.expressions import Condition
 from ..model.frame import Cases
 from ..model.goals import Constraint, require_inequalities
@@ -21,10 +26,11 @@ from ..rare import sampled
 from ..rare.approximate import approximate
 from ..rare.failure import Failure, Need
 from ..rare.modes import Modes
-from ..uncertainty.sampling import generator
+from ..uncertainty.sampling import generator, seed_of
 from .envelope import failure_range
 
 METHODS = ("auto", "fosm", "form", "sorm", "monte-carlo", "importance-sampling", "subset")
+_ROUGH = 2**13
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,6 +69,7 @@ class Reliability(Shown):
         )
 
 
+@threads.single()
 def reliability(
     problem: Any,
     name: str,
@@ -72,29 +79,48 @@ def reliability(
     samples: int | None = None,
     seed: int | None = None,
     max_evaluations: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    store: PathLike | None = None,
+    batch: int | None = None,
 ) -> Reliability:
     """The probability that the constraint or condition `name` fails at `design`.
 
     `method` is `auto`, `fosm`, `form`, `sorm`, `monte-carlo`, `importance-sampling` or `subset`. `samples` is the
     number of points for `monte-carlo`, per level for `subset`, and the most for `auto` and `importance-sampling`.
+
+    With expensive outputs, `auto` works on a surrogate. See `solve` for the last four arguments.
     """
     method = method_name("importance-sampling" if method in ("is", "importance") else method, METHODS)
     model = model_of(problem)
     condition = condition_called(model, name)
-    evaluator = Evaluator(model, [condition], max_evaluations)
+    evaluator = Evaluator(model, [condition], max_evaluations, workers=workers, executor=executor, store=store)
     count = None if samples is None else require_count("samples", samples)
-    row, rng = model.encode(design, [condition]), generator(seed)
+    row, box = model.encode(design, [condition]), scenario_box(model, [condition])
+    rng = generator(seed_of(evaluator, seed, "reliability", name, row, method, count))
     modes = Modes(evaluator, [condition], linear=method == "fosm")
-    if not model.imprecise_in([condition]):
-        case = Cases(row[None], model.scenario_box()[2][None])
-        return described(name, modes, case, estimate(modes, case, method, rng, count))
-    ends = failure_range(modes, condition, row, rng, lambda case: estimate(modes, case, method, rng, count))
-    best, worst = (described(name, modes, *end) for end in ends)
+
+    def extremes(count: int | None) -> list[tuple[Cases, Failure]]:
+        judge = partial(estimate, modes, method=method, rng=rng, count=count)
+        if box.free.size:
+            return failure_range(modes, condition, row, rng, judge)
+        return [(case := Cases(row[None], box.middle[None]), judge(case))]
+
+    if method == "auto" and modes.space.dimension and expensive_in(model, [condition]):
+        learnt = EmulatedCondition(evaluator, condition, rng, batch)
+        modes = learnt.modes
+        learnt.learn(row, box, lambda: [case for case, _ in extremes(_ROUGH)])
+        ends = [(case, learnt.estimate(case)) for case, _ in extremes(_ROUGH)]
+    else:
+        ends = extremes(count)
+    findings = [described(name, modes, *end) for end in ends]
+    best, worst = findings[0], findings[-1]
     return replace(
         worst,
         interval=(min(best.interval[0], worst.interval[0]), worst.interval[1]),
         range=(best.failure_probability, worst.failure_probability),
-        worst_case=describe(model, [condition], ends[1][0].scenarios[0]),
+        worst_case=describe(model, [condition], ends[-1][0].scenarios[0]) or None,
+        warnings=worst.warnings + evaluator.runner.warnings(),
     )
 
 
@@ -146,7 +172,7 @@ def described(name: str, modes: Modes, case: Cases, found: Failure) -> Reliabili
             {node.path: plain(value) for node, value in zip(inputs, row, strict=True)}
             for row in zip(*values, strict=True)
         ]
-        if modes.evaluator.remaining >= len(points):
+        if modes.evaluator.remaining >= len(points) and not expensive_in(modes.space.model, modes.leaves):
             with listening(notes := Notes()):
                 modes(case, found.points)
             warnings += [f"At the design points: {sentence}" for sentence in notes.sentences()]

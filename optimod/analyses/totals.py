@@ -27,13 +27,13 @@ _PERIODS = 10_000
 _ORDINARY = ("auto", "sobol", "latin-hypercube", "monte-carlo", "taylor")
 
 
-def period_of(problem: Any, name: str, design: Any, max_evaluations: int | None = None) -> Period | None:
+def period_of(problem: Any, name: str, design: Any, max_evaluations: int | None = None, **places: Any) -> Period | None:
     """The quantity called `name`, if it is made of totals."""
     model = model_of(problem)
     node = model.quantity(name)
     if not model.totals_in([node]):
         return None
-    return Period(Evaluator(model, [node], max_evaluations), node, precise_case(model, [node], design))
+    return Period(Evaluator(model, [node], max_evaluations, **places), node, precise_case(model, [node], design))
 
 
 def over_time(period: Period, method: str, rng: np.random.Generator, samples: int | None) -> Propagation:

@@ -5,7 +5,17 @@ from typing import Any
 
 import optimod
 
-from .common import add_command, add_quantity, add_seed_and_json, design_of, emit, load_problem, status_line
+from .common import (
+    PLACES,
+    add_command,
+    add_places,
+    add_quantity,
+    add_seed_and_json,
+    design_of,
+    emit,
+    load_problem,
+    status_line,
+)
 
 
 def register(commands: Any) -> None:
@@ -14,6 +24,8 @@ def register(commands: Any) -> None:
         add_quantity(parser)
         parser.add_argument("--method", default="auto", help="default: auto")
         parser.add_argument("--samples", type=int, metavar="N", help="the sample size of a sampling method")
+        parser.add_argument("--max-evaluations", type=int, metavar="N", help="the most model points to use")
+        add_places(parser)
         add_seed_and_json(parser)
         if run is _propagate:
             parser.add_argument("--above", type=float, nargs="+", default=[], metavar="X", help="thresholds to exceed")
@@ -22,7 +34,11 @@ def register(commands: Any) -> None:
 def _call(function: Any, options: argparse.Namespace) -> Any:
     problem = load_problem(options.problem, options.set)
     return function(
-        problem, options.name, design_of(options), options.method, samples=options.samples, seed=options.seed
+        problem,
+        options.name,
+        design_of(options),
+        options.method,
+        **{name: getattr(options, name) for name in ("samples", "seed", "max_evaluations", *PLACES)},
     )
 
 

@@ -15,6 +15,8 @@ import optimod
 from .. import registry
 from ..errors import OptimodError, UsageError, suggest
 
+PLACES = ("workers", "executor", "store")
+
 
 def add_command(
     commands: Any, name: str, run: Callable[[argparse.Namespace], int], *, problem: bool = True
@@ -35,6 +37,12 @@ def add_pairs(parser: argparse.ArgumentParser, flag: str, text: str) -> None:
 def add_seed_and_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, help="makes the run repeatable")
     parser.add_argument("--json", action="store_true", help="print only the result, as JSON")
+
+
+def add_places(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=int, metavar="N", help="run costly outputs on N local processes")
+    parser.add_argument("--scheduler", dest="executor", metavar="ADDRESS", help="run them on a Dask cluster")
+    parser.add_argument("--store", metavar="FILE", help="record each run; the same command then resumes")
 
 
 def add_quantity(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from inspect import cleandoc
 from typing import Any
 
 from .. import registry
-from .common import add_command, add_seed_and_json, load_problem, status_line
+from .common import PLACES, add_command, add_places, add_seed_and_json, load_problem, status_line
 
 
 def register(commands: Any) -> None:
@@ -22,12 +22,14 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-evaluations", type=int, metavar="N", help="the most model points to use")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop with the best design so far")
     parser.add_argument("--alpha", type=float, default=0.0, help="the level at which fuzzy inputs are cut")
+    add_places(parser)
     add_seed_and_json(parser)
 
 
 def solve_options(options: argparse.Namespace) -> dict[str, Any]:
     return {
-        name: getattr(options, name) for name in ("solver", "method", "seed", "max_evaluations", "time_limit", "alpha")
+        name: getattr(options, name)
+        for name in ("solver", "method", "seed", "max_evaluations", "time_limit", "alpha", *PLACES)
     }
 
 

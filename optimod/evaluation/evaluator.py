@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import threads
 from ..arrays import Array, is_symbolic, spread
 from ..errors import DeclarationError, Exhausted, UsageError, require_count
 from ..model.expressions import Expression
@@ -37,6 +38,9 @@ class Evaluator:
     `roots` are the declarations that the caller will ask about. If they reach any output, a point counts when it
     runs one; plain arithmetic on the design is free. Otherwise every point counts.
     """
+
+    noise = 1e-15
+    """The relative rounding error of what it gives."""
 
     def __init__(
         self,
@@ -81,7 +85,8 @@ class Evaluator:
     def run(self, output: Output, frame: Frame, count: int) -> Any:
         """An output's value at the frame's points."""
         if self.runner.handles(output) and not any(map(is_symbolic, (*frame.cases, *frame.values.values()))):
-            value = self.runner.at(output, frame, count)
+            with threads.single(False):
+                value = self.runner.at(output, frame, count)
             if not self.runner.has_succeeded(output):
                 return value
         else:

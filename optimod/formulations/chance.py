@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from ..arrays import Array
 from ..model.frame import Cases
+from ..programs.program import FEASIBLE
 from ..rare.design_points import lowest
 from ..rare.failure import Failure
 from ..rare.modes import Modes
@@ -27,6 +28,7 @@ class StandIn(ABC):
 
     def __init__(self, modes: Modes, guarantees: list[Guarantee], case: Cases, rng: np.random.Generator) -> None:
         self.rng = rng
+        self._clearance = max(2 * FEASIBLE, 2e3 * modes.evaluator.noise)
         self.guarantees = guarantees
         self.betas = np.array([one.beta for one in guarantees])
         self.modes = modes
@@ -38,7 +40,7 @@ class StandIn(ABC):
 
     def _block(self, mode: Any, margins: Array) -> Block:
         guarantee = self.guarantees[self.modes.owners[mode]]
-        return Block(guarantee.name, (self.modes, mode), margins, strict=guarantee.adjustable)
+        return Block(guarantee.name, (self.modes, mode), margins, clearance=self._clearance * guarantee.adjustable)
 
     @abstractmethod
     def blocks(self, cases: Cases) -> list[Block]:

@@ -31,6 +31,8 @@ class Verdict:
     constraints: dict[str, ConstraintResult] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    basis: list[str] = field(default_factory=list)
+    """What the findings rest on, if not on the real model alone."""
 
     def add(self, name: str, result: ConstraintResult) -> None:
         """Keep the worse of two findings on a constraint."""
@@ -148,7 +150,7 @@ def _tolerance(search: Search, case: Cases, requirement: Requirement) -> Array:
     box, (design,) = search.box, case.designs
     reals = [entry for entry in box.free if not box.integer[entry]]
     span = box.upper - box.lower
-    steps = _TOLERANCE * np.clip(np.abs(design), 1e-3 * span, span)
+    steps = max(_TOLERANCE, 3 * search.evaluator.noise**0.5) * np.clip(np.abs(design), 1e-3 * span, span)
     steps = np.where(design + steps > box.upper, -steps, steps)
     designs = np.vstack([design, design + np.diag(steps)[reals]])
     (margins,) = search.measure(Cases(designs, case.scenarios), [requirement], objective=False)[1]

@@ -1,6 +1,7 @@
 """Searches over the models of the uncertainty for the one that makes something least."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -22,7 +23,14 @@ Function = Callable[[Array], Array]
 
 
 def least(
-    function: Function, box: Box, starts: Array, rng: np.random.Generator, *, corners: int = 16, warm: bool = False
+    function: Function,
+    box: Box,
+    starts: Array,
+    rng: np.random.Generator,
+    *,
+    corners: int = 16,
+    noise: float = 1e-15,
+    warm: bool = False,
 ) -> tuple[Array, float]:
     """The row of `box` at which `function` is least, inside or at a corner. A row that gives NaN wins outright.
 
@@ -50,7 +58,7 @@ def least(
         undefined.extend(some[np.isnan(found)][:1])
         return found / scale
 
-    x = Solvers("auto", {}).minimize(box.unconstrained(scaled, rows[best], warm), rng).x
+    x = Solvers("auto", {}).minimize(replace(box.unconstrained(scaled, rows[best], warm), noise=noise), rng).x
     row = undefined[0][None] if undefined else box.rows(x[None])
     (value,) = function(row)
     return (rows[best], float(values[best])) if value > values[best] else (row[0], float(value))
@@ -85,11 +93,11 @@ def riskiest(
     A global search to first order is followed by a local one on importance samples, which sees what curvature does.
     """
     first_order = Nested(modes, [guarantee], Cases(design[None], starts[:1]), rng)
-    scenario, value = least(margin_of(first_order, design, sign), box, starts, rng)
+    scenario, value = least(margin_of(first_order, design, sign), box, starts, rng, noise=modes.evaluator.noise)
     case = Cases(design[None], scenario[None])
     sampled = Sampled(modes, [guarantee], case, rng)
     if not np.isnan(value):
         need = Need(0.2, guarantee.failure, min(2**14, modes.evaluator.remaining / 20))
         sampled.learn(0, automatic(modes.margin(case), rng, need), modes, case)
     margin = margin_of(sampled, design, sign)
-    return least(margin, box, np.vstack([scenario, starts]), rng, warm=True)[0], margin
+    return least(margin, box, np.vstack([scenario, starts]), rng, noise=modes.evaluator.noise, warm=True)[0], margin

@@ -1,6 +1,7 @@
 """Builds Programs from slots, and solves them in turn until the estimates hold at the solution."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -72,10 +73,7 @@ class Formulation:
 
     def _scaled(self, pieces: Array, blocks: list[Block]) -> Values:
         scales = self.search.scales
-        kinds = [
-            [2 * FEASIBLE * one.strict - one.margins / scales[one.key] for one in blocks if one.equality == kind]
-            for kind in (False, True)
-        ]
+        kinds = [[_row(one, scales[one.key]) for one in blocks if one.equality == kind] for kind in (False, True)]
         none = np.empty((len(pieces), 0))
         return Values(pieces / scales[OBJECTIVE], *(np.concatenate(k, axis=1) if k else none for k in kinds))
 
@@ -123,7 +121,7 @@ class Formulation:
             value = float(pieces[0].max()) if objective < np.inf else np.inf
             return Outcome(self.box.rows(x[None])[0], value, violation, list(broken), "")
 
-        return self.box.program(function, start, warm), outcome
+        return replace(self.box.program(function, start, warm), noise=search.evaluator.noise), outcome
 
     def _holds(self, block: Block, index: int) -> bool:
         margins = -np.abs(block.margins[index]) if block.equality else block.margins[index]
@@ -211,6 +209,13 @@ class Formulation:
             return polished
         self.search.incumbent = incumbent
         return best
+
+
+def _row(block: Block, scale: Array) -> Array:
+    """A block as rows of a Program. Where it keeps a clearance, the Program's tolerance may use up a part of that."""
+    if not block.clearance:
+        return block.margins / -scale
+    return (block.clearance - block.margins / scale) * (2 * FEASIBLE / min(block.clearance, 2e-5))
 
 
 def _typical(values: Array, *, centred: bool = False) -> Array:

@@ -71,6 +71,7 @@ class Models:
             [search.terms.objective],
             search.scenarios,
             search.rng,
+            noise=search.evaluator.noise,
         )
         return scenario, -value
 
@@ -94,7 +95,10 @@ class Models:
                 searches: list[tuple[Array, Function]] = [(scenario, margin)]
             else:
                 margins = [partial(self._margin, design, constraint, i) for i in range(search.scales[constraint].size)]
-                searches = [(least(margin, box, known, search.rng)[0], margin) for margin in margins]
+                searches = [
+                    (least(margin, box, known, search.rng, noise=search.evaluator.noise)[0], margin)
+                    for margin in margins
+                ]
             for scenario, margin in searches:
                 new, *old = margin(np.vstack([scenario, known]))
                 slack = 1e-3 * np.ptp([new, *old]) if isinstance(constraint, Guarantee) else 1e-9

@@ -45,6 +45,13 @@ def sub_boxes(model: Model, roots: list[Any], box: Box) -> list[Box]:
     return [only(box, [n for n in model.imprecise_in(roots, row) if not isinstance(n, OneOf)], row) for row in rows]
 
 
+def sample(model: Model, box: Box, count: int, rng: np.random.Generator) -> Array:
+    """Well-spread scenarios."""
+    scenarios, picks = box.sample(count, rng), len(model.one_ofs)
+    scenarios[:, :picks] = rng.integers(box.lower[:picks], box.upper[:picks] + 1, (count, picks))
+    return scenarios
+
+
 def describe(model: Model, roots: list[Any], scenario: Array) -> dict[str, Any]:
     """The scenario by input name."""
     return {

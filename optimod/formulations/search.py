@@ -17,6 +17,7 @@ from ..model.statistics import Statistic
 from ..model.variables import Choice, Integer
 from ..programs.choice import Solvers
 from ..rare.modes import Modes
+from ..uncertainty.sampling import seed_of
 from ..uncertainty.statistics import Estimator
 from .box import Box
 from .scenarios import scenario_box
@@ -32,8 +33,8 @@ class Block(NamedTuple):
     key: Any
     margins: Array
     equality: bool = False
-    strict: bool = False
-    """Whether rounding must not leave it a hair short, as that could flip a probability."""
+    clearance: float = 0.0
+    """The scaled margin to keep, where a hair's shortfall would flip a probability or fail on the real model."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Incumbent:
 
 class Search:
     """The state of one solve."""
+
+    seed: int
 
     def __init__(
         self,
@@ -63,6 +66,8 @@ class Search:
         self.evaluator = evaluator
         self.solvers = solvers
         self.method = method
+        self._settings = alpha, samples
+        self.clearances: dict[Requirement, float] = {}
         self.rng = rng
         self._modes: dict[Any, Modes] = {}
         self.box = Box.of_designs(model, terms.roots)
@@ -76,6 +81,14 @@ class Search:
         self.warnings: list[str] = []
         self.on_progress: Callable[[dict[str, Any]], None] | None = None
         self._in_objective = set(model.upstream([terms.objective], Statistic))
+
+    def check_rng(self) -> np.random.Generator:
+        """Random numbers that the search does not use."""
+        return np.random.default_rng(self.seed).spawn(2)[1]
+
+    def on(self, evaluator: Evaluator, method: str, rng: np.random.Generator) -> "Search":
+        """A new search of the same problem."""
+        return Search(self.terms, evaluator, self.solvers, method, rng, *self._settings)
 
     def measure(
         self,
@@ -123,7 +136,7 @@ def begin(
     problem: Any,
     solver: Any,
     method: str,
-    rng: np.random.Generator,
+    seed: int | None,
     *,
     alpha: float = 0.0,
     samples: int | None = None,
@@ -135,7 +148,11 @@ def begin(
     model = model_of(problem)
     terms = Terms(model, only_goal(model))
     solvers = Solvers(solver, needs_of(terms))
-    return Search(terms, Evaluator(model, terms.roots, **resources), solvers, method, rng, alpha, samples)
+    evaluator = Evaluator(model, terms.roots, **resources)
+    seed = seed_of(evaluator, seed, "solve", solvers.chosen, method, alpha, samples)
+    search = Search(terms, evaluator, solvers, method, np.random.default_rng(seed).spawn(1)[0], alpha, samples)
+    search.seed = seed
+    return search
 
 
 def only_goal(model: Model) -> Goal:

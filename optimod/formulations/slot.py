@@ -52,7 +52,13 @@ class Slot:
         cases = self.cases(rows)
         objective, margins = self.search.measure(cases, self.requirements, objective=self.has_objective)
         blocks = [
-            Block(one.name, one, margin + self._offsets[one] if one in self._offsets else margin, one.equality)
+            Block(
+                one.name,
+                one,
+                margin + self._offsets[one] if one in self._offsets else margin,
+                one.equality,
+                0.0 if one.equality else self.search.clearances.get(one, 0.0),
+            )
             for one, margin in zip(self.requirements, margins, strict=True)
         ]
         return objective, blocks + (self.chances.blocks(cases) if self.chances else [])

@@ -68,6 +68,8 @@ class Program:
     """Where each variable's own zero lies, which tells how small a step is small."""
     warm: bool = False
     """Whether `start` is known to be near the answer, so that a local search is enough."""
+    noise: float = 1e-15
+    """The rounding error of a value of size 1."""
 
     @property
     def size(self) -> int:

@@ -61,7 +61,10 @@ class Modes:
         self._sizes = [len(part.comparisons()) for _, part in self.parts]
         self.space = Space(evaluator.model, self.leaves, linear=linear)
         self.steps = np.repeat(
-            [_COARSE_STEP if _has_steps(node) and not linear else STEP for node in self.space.inputs],
+            [
+                _COARSE_STEP if _has_steps(node) and not linear else max(STEP, 1e3 * evaluator.noise**0.5)
+                for node in self.space.inputs
+            ],
             [node.size or 1 for node in self.space.inputs],
         )
         self.owners = np.empty(0, dtype=int)

@@ -115,6 +115,8 @@ class Result(Shown):
     versions: dict[str, str] = field(compare=False)
     seconds: float = field(compare=False)
     _history: list[dict[str, Any]] = field(default_factory=list)
+    _source: Any = field(default=None, repr=False, compare=False)
+    """The problem itself, for plots that need the model. A loaded result has none."""
 
     @property
     def history(self) -> pd.DataFrame:

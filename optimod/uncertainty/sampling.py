@@ -7,6 +7,7 @@ from scipy.special import ndtri, stdtrit
 
 from ..arrays import Array
 from ..errors import UsageError
+from ..evaluation.evaluator import Evaluator
 
 REPLICATES = 16
 _BITS = 30
@@ -19,6 +20,14 @@ def fresh_seed(seed: Any) -> int:
     if not isinstance(seed, int | np.integer) or isinstance(seed, bool) or seed < 0:
         raise UsageError(f"seed must be a whole number that is not negative, not {seed!r}.")
     return int(seed)
+
+
+def seed_of(evaluator: Evaluator, seed: Any, *call: Any) -> int:
+    """The seed of a call. A store remembers the one that it drew, so that the same call takes up the same path."""
+    given = None if seed is None else fresh_seed(seed)
+    if evaluator.runner.store:
+        given = evaluator.runner.begin(repr((evaluator.model.describe(), evaluator.limit, call)), given)
+    return fresh_seed(given)
 
 
 def generator(seed: Any) -> np.random.Generator:

@@ -181,6 +181,8 @@ class Estimator:
         if self.samples:
             z = np.random.default_rng(self._seed).standard_normal((self.samples, group.space.dimension))
             return _Choice(widened(z, False), None)
+        if group.evaluator.noise > 1e-12:
+            count //= 4  # a surrogate's points are slower, and its own error is larger than what more would gain
         count = int(min(count, max(2 ** np.floor(np.log2(group.evaluator.remaining / 200 + 1)), 64)))
         z = Sobol(group.space.dimension, np.random.default_rng(self._seed), 1).draw(
             count if group.space.dimension else 1

@@ -29,13 +29,13 @@ class Subject:
         self.notes = Notes()
 
     @staticmethod
-    def of(problem: Any, name: str, design: Any, max_evaluations: int | None = None) -> "Subject":
+    def of(problem: Any, name: str, design: Any, max_evaluations: int | None = None, **places: Any) -> "Subject":
         """The quantity called `name`, which must have one distribution."""
         model = model_of(problem)
         node = model.quantity(name)
         if totals := model.totals_in([node]):
             raise NeedsRecord(totals[0])
-        return Subject(Evaluator(model, [node], max_evaluations), node, precise_case(model, [node], design))
+        return Subject(Evaluator(model, [node], max_evaluations, **places), node, precise_case(model, [node], design))
 
     def __call__(self, u: Array) -> Array:
         (values,) = self.evaluator.grid([self.node], self.case, self.space, u)

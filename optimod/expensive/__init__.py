@@ -1,0 +1,1 @@
+"""Spends the runs of expensive outputs where they change the answer."""

@@ -1,0 +1,167 @@
+import signal
+import subprocess
+import sys
+import textwrap
+import time
+
+import numpy as np
+import pytest
+from black_boxes import black_box
+from helpers import counted, problem
+from limit_states import BENCHMARKS, miss
+from pytest import approx
+from scipy.stats import norm
+from test_propagation import ISHIGAMI_STD, Ishigami
+
+import optimod as om
+from optimod_problems.turbine import Turbine
+
+
+def runs(result):
+    return result.evaluations + result.verification_evaluations
+
+
+@pytest.mark.parametrize(("name", "dakota"), [("youn2d", 414), ("short-column", 222), ("lee-jung", 669)])
+def test_black_boxes_need_few_runs_and_stay_on_target(name, dakota):
+    result = om.solve(black_box(name), seed=1)
+    assert result.status == "solved"
+    assert runs(result) < dakota / 2
+    assert result.objective == approx(BENCHMARKS[name][4], rel=5e-3)
+    assert miss(name, result.design) <= 1.10
+    assert all("fresh" in one.evidence and "Gaussian process" in one.evidence for one in result.constraints.values())
+
+
+def test_all_candidates_of_the_turbine_share_their_runs():
+    result = om.solve(Turbine(power=om.output(expensive=True)(Turbine.power.function)), seed=1)
+    assert result.status == "solved"
+    assert runs(result) <= 150
+    assert (result.design["chord"], result.design["speed"]) == approx((0.167, 5.5361), rel=1e-3)
+    assert result.regret.maximum == approx(13_707, rel=0.02)
+
+
+def test_the_value_comes_from_the_real_model():
+    y, calls = counted(lambda self: (self.x - 2) ** 2 + 5, expensive=True, vectorized=False)
+    result = om.solve(problem(x=om.Real(-5, 7), y=y, goal=om.Minimize(y)), seed=0)
+    assert (result.status, result.design["x"]) == ("solved", approx(2, abs=2e-3))
+    assert result.objective == (result.design["x"] - 2) ** 2 + 5
+    assert runs(result) == sum(calls) < 40
+
+
+def test_discrete_variables_and_constraints_on_chained_outputs():
+    class Strut(om.Problem):
+        metal = om.Choice(["steel", "alloy"])
+        size = om.Real(1, 5)
+
+        @om.output(expensive=True, vectorized=False)
+        def section(self):
+            return {"area": self.size**2, "mass": self.size**2 * {"steel": 8, "alloy": 3}[self.metal]}
+
+        @om.output(expensive=True, vectorized=False)
+        def capacity(self):
+            return self.section["area"] * {"steel": 5, "alloy": 2.5}[self.metal]
+
+        light = om.Minimize(section["mass"])
+        carries = om.Constraint(capacity >= 20)
+
+    result = om.solve(Strut(), seed=0)
+    assert (result.status, result.design) == ("solved", {"metal": "alloy", "size": approx(8**0.5, rel=1e-3)})
+    assert result.constraints["carries"].margin == approx(2.5 * result.design["size"] ** 2 - 20, abs=1e-9)
+
+
+def gap(function=lambda self: self.d**2 / 4 - self.load, **changes):
+    y, calls = counted(function, expensive=True, vectorized=False)
+    d = om.Real(1, 8)
+    parts = {"d": d, "load": om.Normal(3, 1), "y": y, "goal": om.Minimize(d), "holds": om.Chance(y >= 0, beta=3)}
+    return problem(**parts).replace(**changes), calls
+
+
+@pytest.mark.parametrize("budget", [1, 5, 12, 25])
+def test_the_budget_is_never_exceeded(budget):
+    case, calls = gap()
+    result = om.solve(case, seed=0, max_evaluations=budget)
+    assert runs(result) == sum(calls) <= budget
+    assert result.status != "solved" or norm.sf(result.design["d"] ** 2 / 4 - 3) <= 1.1 * norm.sf(3)
+
+
+def test_crashes_are_reported_and_noise_is_not_called_safe():
+    def flaky(self):
+        if int(self.load * 1e6) % 9 == 0:
+            raise om.RunFailed("the mesh collapsed")
+        return self.d**2 / 4 - self.load
+
+    result = om.solve(gap(flaky)[0], seed=0)
+    assert result.design["d"] == approx(24**0.5, rel=5e-3)
+    assert "the mesh collapsed" in " ".join(result.warnings)
+    noisy = om.solve(
+        gap(lambda self: self.d**2 / 4 - self.load + np.sin(1e7 * self.load))[0], seed=0, max_evaluations=60
+    )
+    assert noisy.status != "solved"
+
+
+def test_analyses_use_the_surrogate_too():
+    y, calls = counted(lambda s: np.sin(s.a) + 7 * np.sin(s.b) ** 2 + 0.1 * s.c**4 * np.sin(s.a), expensive=True)
+    found = om.propagate(Ishigami(y=y), "y", seed=0, max_evaluations=160)
+    assert found.evaluations == sum(calls) <= 160
+    assert abs(found.mean - 3.5) <= 2 * found.mean.error < ISHIGAMI_STD / 5 and found.std == approx(
+        ISHIGAMI_STD, rel=0.03
+    )
+    assert "Gaussian process" in found.warnings[0]
+    a, b = om.Normal(0, 1), om.Normal(0, 2)
+    y, calls = counted(lambda self: np.exp(self.a / 5) * 5 + self.b, expensive=True)
+    case = problem(a=a, b=b, y=y, holds=y <= 14)
+    assert om.sensitivity(case, "y", seed=0).first["b"] == approx(
+        4 / (4 + 25 * np.exp(0.04) * np.expm1(0.04)), abs=0.01
+    )
+    z = np.linspace(-9, 9, 2001)
+    exact = norm.pdf(z) @ norm.sf((14 - 5 * np.exp(z / 5)) / 2) * (z[1] - z[0])
+    rare = om.reliability(case, "holds", seed=0)
+    assert (rare.failure_probability, rare.evaluations < 80) == (approx(exact, rel=0.04), True)
+
+
+SCRIPT = """
+    import sys, time
+    import optimod as om
+
+    class Gap(om.Problem):
+        d = om.Real(1, 8)
+        load = om.Normal(3, 1)
+
+        @om.output(expensive=True, vectorized=False)
+        def y(self):
+            with open(sys.argv[1] + ".log", "a") as log:
+                print(self.d, self.load, file=log)
+            time.sleep(0.03)
+            return self.d**2 / 4 - self.load
+
+        goal = om.Minimize(d)
+        holds = om.Chance(y >= 0, beta=float(sys.argv[2]))
+
+    result = om.solve(Gap(), seed=1, store=sys.argv[1] + ".db", workers=int(sys.argv[3]) or None)
+    print(result.status, result.design["d"])
+"""
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_solve_resumes_to_the_same_answer(tmp_path, ending):
+    (tmp_path / "gap.py").write_text(textwrap.dedent(SCRIPT))
+
+    def start(name, beta=3, workers=0):
+        command = [sys.executable, "gap.py", name, str(beta), str(workers)]
+        return subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True)
+
+    def lines(name):
+        return (tmp_path / f"{name}.log").read_text().splitlines() if (tmp_path / f"{name}.log").exists() else []
+
+    whole = start("whole", workers=2 * (ending == signal.SIGINT)).communicate()[0]
+    with start("cut") as process:
+        while len(lines("cut")) < 15 and process.poll() is None:
+            time.sleep(0.005)
+        process.send_signal(ending)
+        assert "solved" not in process.communicate()[0]
+    assert start("cut").communicate()[0] == whole
+    assert whole.startswith("solved")
+    assert set(lines("cut")) == set(lines("whole")) and len(lines("cut")) <= len(lines("whole")) + 1
+    if ending == signal.SIGKILL:
+        before = len(lines("whole"))
+        assert float(start("whole", beta=2.5).communicate()[0].split()[1]) == approx(22**0.5, rel=2e-3)
+        assert len(lines("whole")) - before < before
