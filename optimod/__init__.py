@@ -73,6 +73,9 @@ if TYPE_CHECKING:
     from .results.result import Status as Status
     from .results.storage import load as load
     from .solving import solve as solve
+    from .studies.benchmarks import benchmark as benchmark
+    from .studies.fronts import pareto as pareto
+    from .studies.sweeps import sweep as sweep
     from .surrogates.pce import PCE as PCE
     from .uncertainty.subject import evaluate as evaluate
 
@@ -130,6 +133,9 @@ _HOMES = {
     "results.result": ["Result", "Status"],
     "results.storage": ["load"],
     "solving": ["solve"],
+    "studies.benchmarks": ["benchmark"],
+    "studies.fronts": ["pareto"],
+    "studies.sweeps": ["sweep"],
     "surrogates.pce": ["PCE"],
     "uncertainty.subject": ["evaluate"],
 }

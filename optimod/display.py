@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 from html import escape
+from importlib import import_module
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -81,6 +83,20 @@ class Shown:
 
     def _summary(self) -> Summary:
         raise NotImplementedError
+
+    # Plots, reports and exports know every kind of result, so they are found by name when first wanted.
+
+    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
+        """Draw the result on `ax`, or on new axes, and give the axes. A wrong `kind` lists the right ones."""
+        return import_module("optimod.plots").draw(self, kind, ax, **options)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one self-contained HTML page."""
+        import_module("optimod.reports").write(self, path)
+
+    def export(self, path: str | PathLike[str]) -> None:
+        """Write the result's table as `.csv` or `.xlsx`."""
+        import_module("optimod.files.export").export(self, path)
 
     def __repr__(self) -> str:
         summary = self._summary()

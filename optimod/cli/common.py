@@ -45,6 +45,28 @@ def add_places(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--store", metavar="FILE", help="record each run; the same command then resumes")
 
 
+def add_outputs(parser: argparse.ArgumentParser, out: str = "write the table as .csv or .xlsx") -> None:
+    parser.add_argument("--out", metavar="FILE", help=out)
+    parser.add_argument("--report", metavar="FILE", help="write a self-contained HTML page")
+
+
+def check_outputs(options: argparse.Namespace, *, table: bool = True) -> None:
+    """Refuse files that cannot be written, before the work that would fill them."""
+    from ..files.atomic import require_writable
+
+    for path in filter(None, (options.out, options.report)):
+        require_writable(path)
+    if table and options.out and Path(options.out).suffix.lower() not in (".csv", ".xlsx"):
+        raise UsageError(f"--out writes a table, so its name must end in .csv or .xlsx, not {options.out!r}.")
+
+
+def write_outputs(options: argparse.Namespace, study: Any) -> None:
+    if options.out:
+        study.export(options.out)
+    if options.report:
+        study.report(options.report)
+
+
 def add_quantity(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", metavar="NAME", help="the quantity, as 'optimod show' names it")
     add_pairs(parser, "--design", "the design, or the file of a saved result")

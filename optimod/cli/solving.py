@@ -5,7 +5,16 @@ from inspect import cleandoc
 from typing import Any
 
 from .. import registry
-from .common import PLACES, add_command, add_places, add_seed_and_json, load_problem, status_line
+from .common import (
+    PLACES,
+    add_command,
+    add_outputs,
+    add_places,
+    add_seed_and_json,
+    check_outputs,
+    load_problem,
+    status_line,
+)
 
 
 def register(commands: Any) -> None:
@@ -13,7 +22,7 @@ def register(commands: Any) -> None:
     add_command(commands, "show", _show)
     parser = add_command(commands, "solve", _solve)
     add_solve_options(parser)
-    parser.add_argument("--out", metavar="FILE", help="save the result as JSON")
+    add_outputs(parser, "save the result as JSON")
 
 
 def add_solve_options(parser: argparse.ArgumentParser) -> None:
@@ -53,12 +62,10 @@ def _show(options: argparse.Namespace) -> int:
 
 def _solve(options: argparse.Namespace) -> int:
     """Find the best design, and check it."""
-    from ..files.atomic import require_writable
     from ..results.storage import document, dumps
     from ..solving import solve
 
-    if options.out:
-        require_writable(options.out)
+    check_outputs(options, table=False)
     with status_line("loading") as say:
         problem = load_problem(options.problem, options.set)
         result = solve(
@@ -69,4 +76,6 @@ def _solve(options: argparse.Namespace) -> int:
     print(dumps(document(result)).rstrip() if options.json else result)
     if options.out:
         result.save(options.out)
+    if options.report:
+        result.report(options.report)
     return 0 if result.status == "solved" else 1
