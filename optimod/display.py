@@ -14,7 +14,7 @@ import numpy as np
 if TYPE_CHECKING:
     import pandas as pd
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _MOST_ROWS = 60
 
 
@@ -83,6 +83,11 @@ class Shown:
 
     def _summary(self) -> Summary:
         raise NotImplementedError
+
+    def _exported(self) -> list[Table]:
+        """What a spreadsheet gets: `.table` where there is one, since a summary may round and shorten."""
+        frame = getattr(self, "table", None)
+        return [table for table in self._summary().tables if table.rows] if frame is None else [Table.of("", frame)]
 
     # Plots, reports and exports know every kind of result, so they are found by name when first wanted.
 

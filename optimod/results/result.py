@@ -131,8 +131,30 @@ class Result(Shown):
 
         save(self, path)
 
+    def _units(self) -> dict[str, str]:
+        return {row["name"]: row["unit"] for row in self.problem["declarations"]}
+
+    def _exported(self) -> list[Table]:
+        """One table that carries the verdict too, so that a failed design cannot travel without it."""
+        units, goal = self._units(), self.problem["goal"]
+        header = ["kind", "name", "value", "unit", "holds", "margin", "probability", "lower", "upper", "target", "note"]
+        rows: list[dict[str, Any]] = [{"kind": "status", "name": str(self.status), "note": self.message}]
+        for name, value in self.design.items():
+            vector = isinstance(value, list) and all(isinstance(item, float) for item in value)
+            parts = {f"{name}[{i}]": item for i, item in enumerate(value)} if vector else {name: value}
+            rows += [{"kind": "design", "name": n, "value": v, "unit": units.get(name)} for n, v in parts.items()]
+        rows.append({"kind": "objective", "name": goal, "value": self.objective, "unit": units.get(goal)})
+        if self.regret:
+            rows.append({"kind": "regret", "name": goal, "value": self.regret.maximum, "unit": units.get(goal)})
+        for name, one in self.constraints.items():
+            lower, upper = one.interval or (None, None)
+            evidence = {"holds": one.satisfied, "lower": lower, "upper": upper, "note": one.evidence}
+            rows.append({"kind": "constraint", "name": name, **vars(one), **evidence})
+        rows += [{"kind": "warning", "note": warning} for warning in self.warnings]
+        return [Table("Result", header, [[row.get(column) for column in header] for row in rows])]
+
     def _summary(self) -> Summary:
-        units = {row["name"]: row["unit"] for row in self.problem["declarations"]}
+        units = self._units()
         goal = self.problem["goal"]
         regret = self.regret and self.regret._summary()
         worst = "worst over the models" if self.regret else ""
