@@ -23,8 +23,8 @@ def printable(text: object) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
-def cell(value: Any, digits: int = 6) -> str:
-    """A value as short text."""
+def cell(value: Any, digits: int = 6, most: int | None = 12) -> str:
+    """A value as short text, with at most `most` items of a list."""
     if value is None:
         return ""
     if isinstance(value, bool | np.bool_):
@@ -32,10 +32,10 @@ def cell(value: Any, digits: int = 6) -> str:
     if isinstance(value, float | np.floating):
         return f"{value + 0.0:.{digits}g}"
     if isinstance(value, list | tuple | np.ndarray):
-        shown = [cell(item, digits) for item in value[:12]]
-        return f"[{', '.join(shown)}{f', ... ({len(value)} in all)' if len(value) > 12 else ''}]"
+        shown = [cell(item, digits, most) for item in value[:most]]
+        return f"[{', '.join(shown)}{f', ... ({len(value)} in all)' if len(value) > len(shown) else ''}]"
     if isinstance(value, dict):
-        return ", ".join(f"{key} = {cell(item, digits)}" for key, item in value.items())
+        return ", ".join(f"{printable(key)} = {cell(item, digits, most)}" for key, item in value.items())
     return printable(value)
 
 

@@ -1,0 +1,88 @@
+"""The style sheet. Every colour that carries a meaning comes with words, for grey print."""
+
+STYLE = """
+:root { --ink: #1b2430; --soft: #566170; --line: #d9dee5; --wash: #f4f6f9; color-scheme: light; }
+* { box-sizing: border-box; }
+body { margin: 0; color: var(--ink); background: white; overflow-wrap: anywhere;
+  font: 15px/1.5 system-ui, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif; }
+main { max-width: 1080px; margin: 0 auto; padding: 32px; }
+h1 { margin: 0; font-size: 2.1em; line-height: 1.2; letter-spacing: -.01em; }
+h2 { margin: 0 0 10px; font-size: 1.2em; }
+h3 { margin: 18px 0 6px; font-size: 1em; }
+p { margin: 8px 0; }
+a { color: inherit; }
+section { margin-top: 26px; }
+code { font: .87em/1.5 ui-monospace, Menlo, Consolas, "Liberation Mono", monospace; }
+header p, footer, figcaption, dt, th, small, .note { color: var(--soft); }
+header p { margin: 4px 0; }
+footer { margin-top: 32px; padding-top: 10px; border-top: 1px solid var(--line); }
+footer, figcaption, .note { font-size: .88em; }
+.kind { font-size: .78em; font-weight: 600; letter-spacing: .09em; text-transform: uppercase; }
+
+.good { --tone: #17663a; --tint: #e8f5ed; }
+.doubt { --tone: #855000; --tint: #fff4dc; }
+.bad { --tone: #a81f1f; --tint: #fdeaea; }
+.plain { --tone: #24507e; --tint: #ecf3fa; }
+.notice { padding: 8px 14px; border-left: 4px solid var(--tone); border-radius: 4px; background: var(--tint); }
+#verdict { margin-top: 18px; padding: 14px 18px; border-left-width: 8px; }
+#verdict h2 { margin: 0; color: var(--tone); font-size: 1.35em; line-height: 1.3; }
+#verdict p { margin: 4px 0 0; }
+.badge { padding: 2px 10px; border-radius: 1em; color: var(--tone); background: var(--tint);
+  font-size: .92em; font-weight: 600; white-space: nowrap; }
+
+dl, dd { margin: 0; }
+.cards { display: grid; grid-template-columns: repeat(auto-fit, minmax(155px, 1fr)); gap: 10px; }
+.cards > div { padding: 10px 14px; border: 1px solid var(--line); border-radius: 6px; }
+.cards dd { font-size: 1.35em; font-weight: 600; }
+.cards small { font-size: .68em; font-weight: 400; }
+.cards .note { font-size: .82em; font-weight: 400; }
+.cards .outcome { background: var(--wash); }
+.cards .long { grid-column: 1 / -1; }
+.cards .long dd { font-size: 1em; }
+.facts { display: grid; grid-template-columns: max-content 1fr; gap: 4px 24px; }
+
+.scroll, .stack { border: 1px solid var(--line); border-radius: 6px; overflow: auto; }
+.scroll { max-height: 75vh; }
+table { width: 100%; border-collapse: collapse; font-size: .93em; font-variant-numeric: tabular-nums; }
+th, td { padding: 7px 12px; text-align: left; vertical-align: baseline; overflow-wrap: break-word; }
+th { position: sticky; top: 0; background: var(--wash); font-weight: 600; }
+tr + tr { border-top: 1px solid var(--line); }
+td { white-space: nowrap; }
+td.prose { min-width: 18em; white-space: normal; }
+td code { white-space: normal; overflow-wrap: anywhere; }
+.number { text-align: right; }
+.stack td.prose { min-width: 12em; }
+#constraints code { display: block; min-width: 12em; color: var(--soft); }
+
+.figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 420px), 1fr)); gap: 20px; }
+figure { max-width: 720px; margin: 0; }
+img { display: block; width: 100%; }
+
+@media screen and (max-width: 720px) {
+  main { padding: 20px 16px; }
+  h1 { font-size: 1.7em; }
+  #verdict h2 { font-size: 1.15em; }
+  .stack thead, .stack td:empty { display: none; }
+  .stack table, .stack tbody, .stack tr { display: block; }
+  .stack tr { padding: 8px 12px; }
+  .stack td { display: flex; align-items: baseline; padding: 2px 0; white-space: normal; overflow-wrap: anywhere; }
+  .stack td:first-child, #problem td { display: block; }
+  #constraints td + td::before { content: attr(data-label); flex: 0 0 9.5em; color: var(--soft); }
+  #problem td:not(:nth-child(3)) { display: inline; margin-right: .6em; }
+  #problem td:nth-child(even) { color: var(--soft); }
+}
+@page { margin: 16mm; }
+@media print {
+  body { font-size: 10pt; print-color-adjust: exact; }
+  main { max-width: none; padding: 0; }
+  h2, h3 { break-after: avoid; }
+  figure, tr, .notice, .cards > div, .facts { break-inside: avoid; }
+  .figures { grid-template-columns: 1fr 1fr; }
+  .scroll, .stack { max-height: none; overflow: visible; }
+  th { position: static; }
+  th, td, td.prose, .stack td.prose { min-width: 0; padding: 4px 6px; white-space: normal; }
+  .scroll th, .scroll td { overflow-wrap: anywhere; }
+  .wide table { font-size: 6.5pt; }
+  .wide th, .wide td, .wide td.prose, .wide .badge { padding: 2px; }
+}
+"""
