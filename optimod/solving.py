@@ -1,16 +1,13 @@
 """`solve`: from a problem to a checked result."""
 
-import platform
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from . import __version__, threads
+from . import threads
 from .errors import Exhausted
 from .expensive.design import Campaign
 from .expensive.learner import expensive_in
@@ -21,6 +18,9 @@ from .formulations.regret import Answer, search_design
 from .formulations.regret_table import regret_of
 from .formulations.search import Search, begin
 from .results.result import ConstraintResult, Regret, Result, Status
+from .results.versions import versions
+
+INTERRUPTED = "Interrupted."
 
 
 @threads.single()
@@ -36,6 +36,8 @@ def solve(
     executor: Any = None,
     store: PathLike | None = None,
     batch: int | None = None,
+    start: Any = None,
+    local: bool = False,
     alpha: float = 0.0,
     samples: int | None = None,
     progress: Callable[[dict[str, Any]], None] | None = None,
@@ -44,7 +46,8 @@ def solve(
 
     `solver` is a name or an instance. `method` says how chance constraints are treated: `auto`, `fosm`, `form`, `sora`
     or `sampling`; `nested` treats ranges by nested loops. Fuzzy inputs are cut at `alpha`. `samples` makes the search
-    estimate statistics from that many Monte Carlo points.
+    estimate statistics from that many Monte Carlo points. `start` is a design to start from, and `local` keeps the
+    search near it.
 
     `max_evaluations` caps the model points of search and check together, and `time_limit` the seconds. Ctrl-C returns
     the best design so far. `progress` is called with each new row of the history.
@@ -57,7 +60,9 @@ def solve(
     places = {"workers": workers, "executor": executor, "store": store}
     search = begin(problem, solver, method, seed, alpha=alpha, samples=samples, **limits, **places)
     model, terms, evaluator = search.model, search.terms, search.evaluator
-    search.on_progress = progress
+    search.on_progress, search.local = progress, local
+    if start is not None:
+        search.start = np.clip(model.encode(start, []), search.box.lower, search.box.upper)
     for name in terms.idle_conditions():
         search.warn(f"{name} is a bare condition, which nothing enforces. Wrap it in om.Constraint or om.Chance.")
     campaign = Campaign(search, batch) if expensive_in(model, terms.roots) else None
@@ -73,7 +78,7 @@ def solve(
         verdict = campaign.check(answer, rng) if campaign else check(search, design, answer.checks, rng)
         status, message = _judge(answer.outcome, verdict)
     except (Exhausted, KeyboardInterrupt) as stop:
-        verdict, reason = _unchecked(search), str(stop) or "Interrupted."
+        verdict, reason = _unchecked(search), str(stop) or INTERRUPTED
         if searched is None or isinstance(stop, KeyboardInterrupt):
             status, message = Status.STOPPED, f"{reason} This is the best design so far, and it is unchecked."
         else:
@@ -96,13 +101,8 @@ def solve(
         solver=search.solvers.name,
         method=_method(latest) + (f"; {campaign.learner.describe()}" if campaign else ""),
         seed=search.seed,
-        problem={
-            "name": model.title,
-            "summary": model.summary,
-            "goal": terms.goal.name,
-            "declarations": model.describe(),
-        },
-        versions=dict(_versions()),
+        problem=model.in_words(terms.goal.name),
+        versions=versions(),
         seconds=time.perf_counter() - began,
         _history=search.history,
         _source=problem,
@@ -166,10 +166,3 @@ def _unchecked(search: Search) -> Verdict:
             constraint.name, ConstraintResult(*found, target=chances.get(constraint.name), evidence="not checked")
         )
     return verdict
-
-
-@cache
-def _versions() -> dict[str, str]:
-    return {"optimod": __version__, "python": platform.python_version()} | {
-        package: version(package) for package in ("numpy", "scipy")
-    }

@@ -66,7 +66,7 @@ class Campaign:
     def _solve(self, method: str, start: Array) -> Answer:
         # The same random numbers in every round, so that the design moves only because the emulators did.
         search = self.real.on(self.learner.evaluator, method, np.random.default_rng(self._seed))
-        search.start = start
+        search.start, search.local = start, self.real.local
         search.clearances = {
             one: 1e-3 if one.statistics else 2e-5 for one in self.terms.requirements if self._is_costly(one.margin)
         }
@@ -167,7 +167,7 @@ class Campaign:
         """Distant designs that would beat the answer if the emulators were off by two deviations."""
         learner, evaluator = self.learner, self.learner.evaluator
         program = answer.formulation.program(answer.outcome.row)
-        if self._explored > min(12 * (program.size + 1), limit / 3) or not program.size:
+        if self._explored > min(12 * (program.size + 1), limit / 3) or not program.size or self.real.local:
             return []
         before = evaluator.points
         violation, objective = program.rank(program.start)
@@ -186,10 +186,11 @@ class Campaign:
             return []
         rows, scenarios = self.real.box.rows(x[better[:CANDIDATES]]), self._scenarios(answer)
         cases = Cases(rows, scenarios[self.rng.integers(len(scenarios), size=len(rows))])
-        u, nodes = self.rng.standard_normal((len(rows), learner.space.dimension)), list(evaluator.emulators)
+        u = self.rng.standard_normal((len(rows), learner.space.dimension))
+        nodes: list[Expression] = list(evaluator.emulators)
         focus = Focus(
             "explore", nodes, cases, learner.space, u, lambda c, u: np.zeros((len(u), 1)), np.ones((len(u), 1))
-        )  # type: ignore[arg-type]
+        )
         focus = learner.novel(focus, max(learner.batch // 2, 2))
         self._explored += max(focus.count, 1)
         return [focus] if focus.count else []
@@ -220,7 +221,8 @@ class Campaign:
             _judge_chance(verdict, one, focus, error, is_near, basis)
         for statistic, focus, error in zip(self._operands, foci[len(riskiest) :], errors[len(riskiest) :], strict=True):
             misfit = Misfit.of(focus, error)
-            text = f"{statistic} rests on {basis}, which misses {len(misfit.errors)} fresh runs by {misfit.rms:.2g} deviations."
+            misses = f"misses {len(misfit.errors)} fresh runs by {misfit.rms:.2g} deviations"
+            text = f"{statistic} rests on {basis}, which {misses}."
             (verdict.doubts if misfit.is_thin or misfit.rms > _MISFIT else verdict.basis).append(text)
         return verdict
 

@@ -21,7 +21,7 @@ CANDIDATES = 48
 
 @dataclass(frozen=True, eq=False)
 class Focus:
-    """Candidate points for real runs. `quantities` at each may be off by `tolerance`, both of shape (points, columns)."""
+    """Candidate points for real runs. `quantities` may be off by `tolerance`; both have a row for each point."""
 
     label: Any
     nodes: list[Expression]

@@ -180,7 +180,7 @@ class Formulation:
         for _ in range(_ROUNDS):
             for slot in self.slots:
                 slot.begin(start)
-            found = self.solve(start, warm=False)
+            found = self.solve(start, warm=self.search.local and self.of_designs)
             if best and self.box.distance(found.row, best.row) < 1e-3:
                 break
             settled = self._converge(found)
@@ -189,7 +189,9 @@ class Formulation:
                 break
             best, start = settled, settled.row
             moved = abs(settled.value - found.value) > 2e-3 * self.search.scales[OBJECTIVE].item()
-            if not moved and (settled.violation > 0) == (found.violation > 0):
+            if (self.search.local and self.of_designs) or (
+                not moved and (settled.violation > 0) == (found.violation > 0)
+            ):
                 break
         assert best is not None
         return self._polished(best) if self.of_designs else best

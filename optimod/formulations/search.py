@@ -66,6 +66,7 @@ class Search:
         self.evaluator = evaluator
         self.solvers = solvers
         self.method = method
+        self.local = False
         self._settings = alpha, samples
         self.clearances: dict[Requirement, float] = {}
         self.rng = rng

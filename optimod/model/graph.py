@@ -151,6 +151,10 @@ class Model:
         """The design as Python values by name."""
         return {node.name: node.decode(row[node.columns]) for node in self.design}
 
+    def in_words(self, goal: str | None) -> dict[str, Any]:
+        """The problem as a result records it."""
+        return {"name": self.title, "summary": self.summary, "goal": goal, "declarations": self.describe()}
+
     def describe(self) -> list[dict[str, str]]:
         """One row of text for each declaration."""
         return [

@@ -48,6 +48,10 @@ def dumps(value: Any) -> str:
     return json.dumps(jsonable(value), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 
 
+def loads(text: str | bytes) -> Any:
+    return json.loads(text, object_hook=_restored)
+
+
 def document(result: Result) -> dict[str, Any]:
     """What a result's file holds."""
     return {"format": FORMAT, "version": VERSION, **jsonable(result)}
@@ -80,7 +84,7 @@ def load(path: PathLike) -> Result:
     try:
         if Path(path).stat().st_size > _MAX_BYTES:
             raise DataError(f"{path} is larger than 1 GiB, so it is not an optimod result.")
-        entries = json.loads(Path(path).read_bytes(), object_hook=_restored)
+        entries = loads(Path(path).read_bytes())
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from error
     except (ValueError, KeyError, TypeError, RecursionError) as error:
