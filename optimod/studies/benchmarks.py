@@ -1,0 +1,286 @@
+"""`benchmark`: compare solvers and methods on problems, over several seeds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+from warnings import warn
+
+import numpy as np
+
+from .. import __version__, registry
+from ..display import Shown, Summary, Table, cell
+from ..errors import OptimodWarning, UsageError, method_name, require_choice, require_count
+from ..evaluation.fingerprint import digest, problem_fingerprint
+from ..expensive.learner import expensive_in
+from ..files.atomic import PathLike
+from ..formulations.search import METHODS
+from ..formulations.terms import Terms
+from ..model.problem import as_problem, model_of
+from ..programs.choice import as_solver
+from ..results.versions import versions
+from . import ranks
+from .cells import Progress, run_cells
+from .judging import Run, by_regret, perform, terms_of
+from .scores import score
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS = ["problem", "contender", "solver", "method", "seed", "status", "objective", "regret", "gap", "evaluations"]
+_COLUMNS += ["evaluations_to_target", "seconds", "failure_probability", "failure_ratio", "feasible", "success"]
+_COLUMNS += ["message", "design"]
+_HEADINGS = {"evaluations_to_target": "to target", "failure_ratio": "failure / allowed", "p_holm": "p (Holm)"}
+
+
+@dataclass(frozen=True, repr=False)
+class Benchmark(Shown):
+    """How each contender, a solver with a method, did on each problem."""
+
+    tolerance: float
+    max_evaluations: int | None
+    seeds: list[int]
+    seed: int
+    """The seed of the common check."""
+    interrupted: bool
+    """Whether Ctrl-C cut runs off. They are in no table."""
+    warnings: list[str]
+    versions: dict[str, str] = field(compare=False)
+    _runs: list[dict[str, Any]]
+    _best: list[dict[str, Any]]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each run. `status` is the run's own; the figures and `feasible` are the common check's."""
+        import pandas as pd
+
+        table = pd.DataFrame(self._runs, columns=_COLUMNS).astype({"feasible": bool, "success": bool})
+        return table if table["regret"].notna().any() else table.drop(columns="regret")
+
+    @property
+    def best(self) -> pd.DataFrame:
+        """The best known value of each problem, and where it came from."""
+        import pandas as pd
+
+        return pd.DataFrame(self._best)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """For each problem and contender: rates, medians, and the largest failure ratio.
+
+        The gap is over the feasible runs, and the evaluations to target are over the successful ones.
+        """
+        medians = {name: (name, "median") for name in ("gap", "evaluations", "evaluations_to_target", "seconds")}
+        return self.table.groupby(["problem", "contender"], sort=False, as_index=False).agg(
+            runs=("seed", "size"),
+            success_rate=("success", "mean"),
+            feasible_rate=("feasible", "mean"),
+            **medians,
+            failure_ratio=("failure_ratio", "max"),
+        )
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """The contenders by mean rank, the best first. Unsafe and failed runs rank last."""
+        return ranks.ranking(ranks.ranked(self.table, self.tolerance))
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """A rank-sum test of each pair of contenders, stratified by problem, with Holm's correction."""
+        return ranks.pairwise_tests(ranks.ranked(self.table, self.tolerance))
+
+    def _summary(self) -> Summary:
+        budget = f"at most {self.max_evaluations:,} evaluations each" if self.max_evaluations else "no budget"
+        headline = (
+            f"{self._verdict()} Runs: {len(self._runs):,}, with {budget}. A success passes the common check, and is "
+            f"within {100 * self.tolerance:g} % of the best known."
+        )
+        tables = [
+            _shown("Ranking", self.ranking),
+            _shown("Medians by problem", self.summary),
+            _shown("Rank tests", self.tests),
+            Table.of("Best known", self.best),
+        ]
+        return Summary(headline, tables, self.warnings)
+
+    def _verdict(self) -> str:
+        ranking, tests = self.ranking, self.tests
+        if not ranking["success_rate"].any():
+            return "No run succeeded."
+        first = ranking["contender"][0]
+        if len(ranking) == 1:
+            return f"{first} succeeded in {100 * ranking['success_rate'][0]:.3g} % of its runs."
+        if ranking["mean_rank"].isna().all():
+            return "Too few runs finished for a ranking."
+        if len(tied := ranking["contender"][ranking["mean_rank"] == ranking["mean_rank"][0]]) > 1:
+            return f"{' and '.join(tied)} share the first rank."
+        beaten = set(tests["worse"][tests["significant"] & (tests["better"] == first)])
+        if close := [name for name in ranking["contender"][1:] if name not in beaten]:
+            return f"{first} ranks first, but its lead over {', '.join(close)} is not significant."
+        return f"{first} ranks first, significantly ahead of all others."
+
+
+def _shown(caption: str, frame: pd.DataFrame) -> Table:
+    def short(name: str, value: Any) -> str:
+        if not isinstance(value, float):
+            return cell(value)
+        if math.isnan(value):
+            return ""
+        if name.endswith("_rate"):
+            return f"{100 * value:.3g} %"
+        return f"{value:,.0f}" if name.startswith("evaluations") else cell(value, 3)
+
+    whole = Table.of(caption, frame.dropna(axis=1, how="all"))
+    header = [_HEADINGS.get(name, name.removesuffix("_rate").replace("_", " ")) for name in whole.header]
+    return Table(caption, header, [list(map(short, whole.header, row)) for row in whole.rows])
+
+
+def benchmark(
+    problems: Any,
+    solvers: Any = "auto",
+    *,
+    methods: str | Iterable[str] = "auto",
+    seeds: int | Iterable[int] = 5,
+    max_evaluations: int | None = None,
+    tolerance: float = 1e-3,
+    best: float | Mapping[str, float] | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    executor: Any = None,
+    store: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Benchmark:
+    """Solve each problem with each solver, method and seed, and judge all answers by one common check.
+
+    `problems` are instances, classes or catalogue names, and `solvers` are names or instances: one, a list, or a dict
+    by label. `seeds` is a list, or a count for 1, 2, ... Every run has the budget `max_evaluations`; the common check
+    is outside it, and draws its random numbers from `seed`.
+
+    A run succeeds if the check finds it feasible, and its relative gap to the best known is at most `tolerance`. The
+    best known is the best feasible answer, or the value in `best`, by the problem's label, if that is better. For a
+    goal with the criterion `regret`, these values are maximum regrets.
+
+    Runs go to `workers` local processes or to an `executor`, and are recorded in the file `store`, from which the same
+    call resumes. `progress` is called with the numbers of finished and of all runs. Ctrl-C returns the finished ones.
+    """
+    cases = _labelled("problems", problems, _problem, lambda one: model_of(one).title)
+    rivals = _labelled("solvers", solvers, lambda one: one if one == "auto" else as_solver(one), lambda one: one.name)
+    ways = _distinct("methods", [method_name(one, METHODS) for one in _listed(methods)])
+    starts = _seeds(seeds)
+    budget = None if max_evaluations is None else require_count("max_evaluations", max_evaluations)
+    if not _is_number(tolerance) or tolerance <= 0:
+        raise UsageError(f"tolerance must be a positive number, such as 1e-3 for 0.1 %, not {tolerance!r}.")
+    terms = {label: terms_of(problem) for label, problem in cases.items()}
+    given = _given(best, list(cases))
+    _warn_of_cost(terms)
+    # Derived, so that no run shares its random numbers with the check.
+    check_seed = int(np.random.SeedSequence([require_count("seed", seed, 0), 1]).generate_state(1)[0])
+
+    # Seed by seed, so that an interrupted benchmark has treated the contenders alike.
+    grid = list(product(starts, cases, rivals, ways))
+    items = [Run(cases[label], rivals[solver], way, start, budget, check_seed) for start, label, solver, way in grid]
+    keys = None if store is None else _keys(items)
+    cells = run_cells(perform, items, keys=keys, workers=workers, executor=executor, store=store, progress=progress)
+
+    runs: dict[str, list[dict[str, Any]]] = {label: [] for label in cases}
+    for (start, label, solver, way), found in zip(grid, cells, strict=True):
+        contender = solver if len(ways) == 1 else way if len(rivals) == 1 else f"{solver} / {way}"
+        names = {"problem": label, "contender": contender, "solver": solver, "method": way, "seed": start}
+        if found is not None:
+            runs[label].append({"feasible": False, "success": False, **found, **names})
+    scored = [score(label, terms[label], runs[label], given.get(label), tolerance) for label in cases]
+    rows = [run for some in runs.values() for run in some]
+    warnings = _warnings(rows, len(grid)) + [text for _, texts in scored for text in texts]
+    if len(ways) > 1:
+        idle = [label for label, one in terms.items() if not one.guarantees and not one.imprecise]
+        warnings += [f"{label} has no chance constraint, so all methods do the same there." for label in idle]
+    known = [row for row, _ in scored]
+    return Benchmark(tolerance, budget, starts, seed, None in cells, warnings, dict(versions()), rows, known)
+
+
+def _problem(given: Any) -> Any:
+    return registry.catalogue(given) if isinstance(given, str) else as_problem(given)
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _distinct(what: str, labels: list[Any], remedy: str = "") -> list[Any]:
+    if not labels:
+        raise UsageError(f"{what} is empty. Give at least one.")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise UsageError(f"{label!r} stands twice in {what}. Leave one out{remedy}.")
+    return labels
+
+
+def _labelled(what: str, given: Any, make: Callable[[Any], Any], name: Callable[[Any], str]) -> dict[str, Any]:
+    """Problems or solvers by label, from one, several or a dict."""
+    entries = list(given.values()) if isinstance(given, Mapping) else _listed(given)
+    made = list(map(make, entries))
+    labels = [entry if isinstance(entry, str) else name(one) for entry, one in zip(entries, made, strict=True)]
+    labels = list(map(str, given)) if isinstance(given, Mapping) else labels
+    return dict(zip(_distinct(what, labels, ", or tell them apart in a dict by label"), made, strict=True))
+
+
+def _seeds(seeds: Any) -> list[int]:
+    if isinstance(seeds, Iterable) and not isinstance(seeds, str):
+        return _distinct("seeds", [require_count("Each seed", one, 0) for one in seeds])
+    return list(range(1, require_count("seeds", seeds) + 1))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _given(best: Any, labels: list[str]) -> dict[str, float]:
+    if best is None:
+        return {}
+    if not isinstance(best, Mapping) and len(labels) > 1:
+        raise UsageError(f"With several problems, best is a dict by label, as in {{{labels[0]!r}: 1.5}}.")
+    values = {str(label): value for label, value in best.items()} if isinstance(best, Mapping) else {labels[0]: best}
+    for label, value in values.items():
+        require_choice("problem in best", label, labels)
+        if not _is_number(value):
+            raise UsageError(f"The best value of {label} must be a finite number, not {value!r}.")
+    return {label: float(value) for label, value in values.items()}
+
+
+def _warn_of_cost(terms: dict[str, Terms]) -> None:
+    """Before the work begins, as a remark on the result would come too late."""
+    for label, one in terms.items():
+        if expensive_in(one.model, one.roots) and (one.guarantees or one.statistics or by_regret(one)):
+            text = f"{label} is expensive, and the common check runs its real model thousands of times for each answer."
+            warn(text, OptimodWarning, stacklevel=3)
+
+
+def _keys(items: list[Run]) -> list[str]:
+    """What a stored run depends on. Labels, the tolerance and the best known are applied afterwards."""
+    problems = {id(run.problem): run.problem for run in items}
+    solvers = {id(run.solver): run.solver for run in items}
+    digests = {key: problem_fingerprint(model_of(problem)) for key, problem in problems.items()}
+    digests |= {key: digest(solver) for key, solver in solvers.items()}
+    return [
+        f"benchmark {__version__} {digests[id(run.problem)]} {digests[id(run.solver)]} "
+        f"{run.method} {run.seed} {run.budget} {run.check_seed}"
+        for run in items
+    ]
+
+
+def _warnings(runs: list[dict[str, Any]], planned: int) -> list[str]:
+    warnings = [f"Interrupted: only {len(runs)} of {planned} runs finished."] * (len(runs) < planned)
+    rejected: dict[str, dict[str, None]] = {}
+    for run in runs:
+        if run["status"] in ("failed", "unsupported"):
+            warnings.append(f"{run['contender']} has no answer for {run['problem']}. {run['message']}")
+        elif not run["feasible"]:
+            rejected.setdefault(run["contender"], {})[run["problem"]] = None
+        else:
+            warnings += [f"{run['problem']}: {remark}" for remark in run["remarks"]]
+    warnings += [f"Answers of {who} fail the common check on {', '.join(where)}." for who, where in rejected.items()]
+    return list(dict.fromkeys(warnings))

@@ -1,0 +1,133 @@
+"""One run of a benchmark, and the common check that judges its answer."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import threads
+from ..errors import OptimodError
+from ..expensive.learner import expensive_in
+from ..formulations.check import Verdict, check
+from ..formulations.formulation import OBJECTIVE, Formulation
+from ..formulations.hedge import Hedge
+from ..formulations.regret import Models, add_strains, checks_of, first_hedge
+from ..formulations.regret_table import regret_of
+from ..formulations.search import Search, begin, needs_of, only_goal
+from ..formulations.slot import Slot
+from ..formulations.terms import Terms
+from ..model.frame import Cases
+from ..model.problem import model_of
+from ..programs.choice import shortfall
+from ..results.result import Result
+from .cells import solved
+
+
+@dataclass(frozen=True)
+class Run:
+    """What to solve, and how. `check_seed` is the same for all runs of a benchmark."""
+
+    problem: Any
+    solver: Any
+    method: str
+    seed: int
+    budget: int | None
+    check_seed: int
+
+
+def terms_of(problem: Any) -> Terms:
+    model = model_of(problem)
+    return Terms(model, only_goal(model))
+
+
+def by_regret(terms: Terms) -> bool:
+    """Whether designs are compared by their maximum regret, and not by the objective."""
+    return bool(terms.imprecise) and terms.goal.criterion == "regret"
+
+
+@threads.single()
+def perform(run: Run) -> dict[str, Any]:
+    """Solve and judge. Whatever goes wrong becomes the row's message."""
+    terms = terms_of(run.problem)
+    if run.solver != "auto" and (lacking := shortfall(run.solver, needs_of(terms))):
+        return {"status": "unsupported", "message": f"The solver cannot handle {lacking}."}
+    try:
+        result = solved(run.problem, solver=run.solver, method=run.method, seed=run.seed, max_evaluations=run.budget)
+    except Exception as error:
+        return {"status": "failed", "message": _reason(error)}
+    row = {
+        "status": str(result.status),
+        "message": result.message,
+        "design": result.design,
+        "evaluations": result.evaluations,
+        "seconds": result.seconds,
+        "history": _history(terms, result),
+    }
+    try:
+        found = _judge(run, result.design)
+    except Exception as error:
+        found = {"status": "failed", "finding": f"The common check failed. {_reason(error)}"}
+    row["message"] = f"{found.pop('finding')} {result.message}".strip()
+    return row | found
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, OptimodError) else f"{type(error).__name__}: {error}"
+
+
+def _history(terms: Terms, result: Result) -> list[list[float]]:
+    """The evaluations and the objective at each feasible improvement, if the search saw the real constraints."""
+    estimated = terms.guarantees or any(one.statistics for one in terms.requirements)
+    if estimated or terms.imprecise or expensive_in(terms.model, terms.roots):
+        return []
+    return [[int(row["evaluations"]), float(row["objective"])] for row in result._history if row["violation"] == 0]
+
+
+def _judge(run: Run, design: dict[str, Any]) -> dict[str, Any]:
+    """Check a design with a search that knows nothing of the run, and has no budget."""
+    search = begin(run.problem, "auto", "auto", run.check_seed)
+    terms, middle = search.terms, search.scenarios.middle
+    row = search.model.encode(design)
+    # The first evaluation of a Program measures the scales, on which the check's tolerances rest.
+    program = Formulation(search, [Slot.of_scenario(search, middle, terms.requirements)], "").program(search.start)
+    program.evaluate(program.start)
+    search.estimator.refine(Cases(row[None], middle[None]))
+    checks, regret = _under_models(search, row) if search.scenarios.free.size else ([(middle, terms.constraints)], 0.0)
+    verdict = check(search, row, checks, search.check_rng())
+    faults = _faults(verdict)
+    if not np.isfinite(verdict.objective + regret):
+        faults.append("the objective is undefined")
+    return {
+        "objective": float(verdict.objective),
+        **({"regret": regret} if by_regret(terms) else {}),
+        **_riskiest(terms, verdict),
+        "feasible": not faults,
+        "spread": float(search.scales[OBJECTIVE].item()),
+        "remarks": verdict.warnings + search.warnings,
+        "finding": f"The common check rejects the design: {'; '.join(faults)}." if faults else "",
+    }
+
+
+def _under_models(search: Search, row: Any) -> tuple[list[tuple[Any, list[Any]]], float]:
+    """The scenarios that are worst for a design, each with its constraints; and the design's maximum regret."""
+    models = Models(search)
+    hedge = first_hedge(Hedge(search), models)
+    add_strains(hedge, models, row)
+    regret = regret_of(models, hedge, row, "judged").maximum if hedge.regret else 0.0
+    return checks_of(hedge, models, row), regret
+
+
+def _faults(verdict: Verdict) -> list[str]:
+    return [
+        f"{name} does not hold" if one.target is None else f"{name} is not shown to meet its probability"
+        for name, one in verdict.constraints.items()
+        if not one.satisfied
+    ]
+
+
+def _riskiest(terms: Terms, verdict: Verdict) -> dict[str, float]:
+    """The failure probability of the chance constraint that uses the most of what it is allowed."""
+    # The margin keeps the digits of a tiny probability, which 1 - probability would lose.
+    failures = [(one.failure - verdict.constraints[one.name].margin, one.failure) for one in terms.guarantees]
+    pairs = [(failure / allowed, failure) for failure, allowed in failures]
+    return dict(zip(("failure_ratio", "failure_probability"), max(pairs), strict=True)) if pairs else {}
