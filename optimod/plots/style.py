@@ -6,7 +6,11 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
+
+from ..arrays import Array
 from ..display import cell
+from ..errors import UsageError, require_choice, require_count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,6 +55,19 @@ def label(name: Any, unit: str | None = "") -> str:
     return text(f"{name} ({unit})" if unit else name, 48)
 
 
+def unit_in(result: Any, name: str) -> str:
+    """The unit of a declaration in a solve's result."""
+    return next((row["unit"] for row in result.problem["declarations"] if row["name"] == name), "")
+
+
+def without_shared(labels: list[str]) -> tuple[list[str], str]:
+    """Labels of the form "name = value" as their values and the name, if all have the same single one."""
+    names = {one.partition(" = ")[0] for one in labels}
+    if len(names) > 1 or any(one.count(" = ") != 1 for one in labels):
+        return labels, ""
+    return [one.partition(" = ")[2] for one in labels], names.pop()
+
+
 def line(index: int, markers: bool = False) -> dict[str, Any]:
     """Keywords for `ax.plot` that tell curve number `index` from the others, with or without colour."""
     look = {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)], "linewidth": 1.6}
@@ -63,6 +80,44 @@ def fill(index: int) -> dict[str, Any]:
     """Keywords for bars and areas, likewise."""
     face = COLOURS[index % len(COLOURS)] + "66"
     return {"facecolor": face, "edgecolor": INK, "linewidth": 0.6, "hatch": HATCHES[index % len(HATCHES)]}
+
+
+def first(table: Any, top: int, what: str) -> tuple[Any, str]:
+    """The first rows of a table, and a title that says so if some are left out."""
+    shown = table.iloc[: require_count("top", top)]
+    return shown, f"the first {len(shown)} of {len(table)} {what}" if len(shown) < len(table) else ""
+
+
+def pick(names: Sequence[str], **given: str | None) -> list[str]:
+    """A name for each option: the given one, or else the next of `names`, for as long as they last."""
+    chosen = [name for name in given.values() if name is not None]
+    for option, name in given.items():
+        if name is not None:
+            require_choice(option, name, names)
+    if len(set(chosen)) < len(chosen):
+        raise UsageError(f"{' and '.join(given)} must differ, but both are {chosen[0]!r}.")
+    rest = (name for name in names if name not in chosen)
+    picked = [next(rest, None) if name is None else name for name in given.values()]
+    return [name for name in picked if name is not None]
+
+
+def contours(ax: Axes, x: Array, y: Array, heights: Array, *, filled: bool = False) -> None:
+    """Labelled contour lines, spaced so that a steep corner does not take them all."""
+    from matplotlib.ticker import MaxNLocator
+
+    finite = heights[np.isfinite(heights)]
+    if not finite.size or np.ptp(finite) <= 1e-12 * np.abs(finite).max():
+        return
+    levels = np.array(MaxNLocator(10).tick_values(finite.min(), finite.max()))
+    heights = np.ma.masked_invalid(heights)
+    if np.histogram(finite, levels)[0].max() > finite.size / 2:
+        uneven = np.quantile(finite, [0.01, 0.05, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95])
+        rounded = np.unique([float(f"{level:.2g}") for level in uneven])
+        levels = rounded if len(rounded) > 4 else levels
+    if filled:
+        ax.contourf(x, y, heights, levels, cmap="Blues", alpha=0.5, extend="both")
+    lines = ax.contour(x, y, heights, levels, colors=INK if filled else GREY, linewidths=0.6, linestyles="solid")
+    ax.clabel(lines, fmt="%.6g", fontsize="x-small")
 
 
 def rows(ax: Axes, names: Sequence[Any]) -> None:
@@ -87,7 +142,8 @@ def legend(ax: Axes, title: str | None = None, outside: bool | None = None) -> N
     if outside is None:
         outside = len(handles) > 5
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False} if outside else {}
-    ax.legend(handles, labels, title=title, fontsize="small", title_fontsize="small", handlelength=2.6, **place)
+    look: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small", "handlelength": 2.6, "alignment": "left"}
+    ax.legend(handles, labels, title=title, **look, **place)
 
 
 def finish(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:

@@ -53,6 +53,10 @@ class PCE(Shown):
     _ranges: Array | None = None
     dropped: list[str] = field(default_factory=list)
     """The terms that the data could not determine."""
+    output: str = "value"
+    """The name of what was fitted."""
+    units: dict[str, str | None] = field(default_factory=dict)
+    """By name, where a problem declares them."""
 
     elementwise = True
 
@@ -66,6 +70,7 @@ class PCE(Shown):
         `inputs` may also be a file's path. Every other named column of numbers is then an input, unless `columns=`
         lists the inputs. The rest of `reading` goes to `read_table`.
         """
+        output = values if isinstance(values, str) else str(getattr(values, "name", None) or "value")
         if is_path(inputs):
             wanted = reading.pop("columns", None)
             file = open_table(inputs, reading)
@@ -86,7 +91,7 @@ class PCE(Shown):
         matrix = np.column_stack(basis.terms(standardise(list(table.T)), recurrences, exponents))
         fit = basis.least_squares(matrix, heights, kept := basis.determined(matrix))
         dropped = [_term_name(names, row) for row in np.delete(exponents, kept, axis=0)]
-        return cls(names, *_fitted(exponents, fit), recurrences, standardise, (table, heights), ranges, dropped)
+        return cls(names, *_fitted(exponents, fit), recurrences, standardise, (table, heights), ranges, dropped, output)
 
     @classmethod
     def from_model(
@@ -283,4 +288,7 @@ def expand(subject: Subject, degree: int | None, samples: int | None, rng: np.ra
             break
     inputs = np.column_stack(Evaluator(space.model, space.inputs)(space.inputs, subject.case, space, u))
     best = min(fits, key=lambda fit: fit[3])
-    return PCE(space.names, *best, recurrences, partial(_from_inputs, subject, axes), (inputs, heights))
+    output, standardise = str(subject.node), partial(_from_inputs, subject, axes)
+    units = dict(zip(space.names, (node.unit for node in space.inputs for _ in range(node.size or 1)), strict=True))
+    units[output] = subject.node.unit
+    return PCE(space.names, *best, recurrences, standardise, (inputs, heights), output=output, units=units)
