@@ -23,6 +23,18 @@ def printable(text: object) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
+class _Rounded(str):
+    """Text for the eye that remembers its exact value, for exports."""
+
+    exact: Any
+
+
+def _rounded(text: str, exact: Any) -> str:
+    shown = _Rounded(text)
+    shown.exact = exact
+    return shown
+
+
 def cell(value: Any, digits: int = 6, most: int | None = 12) -> str:
     """A value as short text, with at most `most` items of a list."""
     if value is None:
@@ -30,10 +42,11 @@ def cell(value: Any, digits: int = 6, most: int | None = 12) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
-        return f"{value + 0.0:.{digits}g}"
+        return _rounded(f"{value + 0.0:.{digits}g}", value)
     if isinstance(value, list | tuple | np.ndarray):
         shown = [cell(item, digits, most) for item in value[:most]]
-        return f"[{', '.join(shown)}{f', ... ({len(value)} in all)' if len(value) > len(shown) else ''}]"
+        more = f", ... ({len(value)} in all)" if len(value) > len(shown) else ""
+        return _rounded(f"[{', '.join(shown)}{more}]", value)
     if isinstance(value, dict):
         return ", ".join(f"{printable(key)} = {cell(item, digits, most)}" for key, item in value.items())
     return printable(value)
@@ -52,6 +65,11 @@ class Table:
         """A data frame, with its index if that has a name."""
         frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
         return Table(caption, list(map(str, frame.columns)), frame.astype(object).to_numpy().tolist())
+
+    def trimmed(self) -> Table:
+        """Without the columns that are blank throughout."""
+        used = [index for index in range(len(self.header)) if any(row[index] != "" for row in self.rows)]
+        return Table(self.caption, [self.header[i] for i in used], [[row[i] for i in used] for row in self.rows])
 
     def text(self) -> str:
         grid = [list(map(cell, row)) for row in ([self.header] if self.header else []) + self.rows[:_MOST_ROWS]]
@@ -86,8 +104,13 @@ class Shown:
 
     def _exported(self) -> list[Table]:
         """What a spreadsheet gets: `.table` where there is one, since a summary may round and shorten."""
-        frame = getattr(self, "table", None)
-        return [table for table in self._summary().tables if table.rows] if frame is None else [Table.of("", frame)]
+        if (frame := getattr(self, "table", None)) is not None:
+            return [Table.of("", frame)]
+        return [
+            Table(table.caption, table.header, [[getattr(one, "exact", one) for one in row] for row in table.rows])
+            for table in self._summary().tables
+            if table.rows
+        ]
 
     # Plots, reports and exports know every kind of result, so they are found by name when first wanted.
 

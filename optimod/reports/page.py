@@ -62,12 +62,20 @@ def _of_other(result: Shown, summary: Summary) -> tuple[Html, Html]:
         if tones - {"good"}
         else "plain"
     )
-    tally = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-    verdict = _verdict(tone, summary.headline, f"Rows: {tally}." if tone != "plain" else "", summary.warnings)
-    tables = [grid(table, show=_marked) for table in summary.tables]
-    shown = any(len(one.rows) >= len(whole.rows) and set(one.header) >= set(whole.header) for one in summary.tables)
-    details = Html() if shown else section("table", "The whole table", grid(whole, show=_marked))
-    return join(verdict, section("findings", "Findings", *tables)), details
+    title, _, message = summary.headline.partition(". ")
+    if tone != "plain" and not all(str(status) in summary.headline for status in statuses):
+        message += f" Rows: {', '.join(f'{count:,} {status}' for status, count in statuses.most_common())}."
+    units = getattr(result, "units", {})
+
+    def labelled(table: Table) -> Html:
+        header = [f"{name} ({units[name]})" if units.get(name) else name for name in table.header]
+        return grid(Table(table.caption, header, table.rows), show=_marked)
+
+    findings = section("findings", "Findings", *map(labelled, summary.tables))
+    columns = {name for table in summary.tables for name in table.header}
+    shown = columns >= set(whole.header) and any(len(table.rows) >= len(whole.rows) for table in summary.tables)
+    details = Html() if shown else section("table", "The whole table", labelled(whole))
+    return join(_verdict(tone, title, message, summary.warnings), findings), details
 
 
 def _marked(column: str, value: Any) -> Any:
@@ -84,12 +92,10 @@ def _verdict(tone: str, title: str, message: str, warnings: list[str]) -> Html:
 
 def _declarations(problem: dict[str, Any]) -> Html:
     rows = [
-        [tag("b", row["name"]), row["role"], tag("code", row["formula"]), row["unit"]]
+        [tag("b", row["name"]), row["role"], row["unit"], tag("code", row["formula"])]
         for row in problem.get("declarations", [])
     ]
-    width = 4 if any(row[3] for row in rows) else 3
-    header = ["name", "role", "declared as", "unit"]
-    return grid(Table("", header[:width], [row[:width] for row in rows]), stack=True)
+    return grid(Table("", ["name", "role", "unit", "declared as"], rows).trimmed(), stack=True)
 
 
 def _provenance(result: Shown) -> Html:

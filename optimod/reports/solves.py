@@ -29,7 +29,7 @@ def design(result: Result) -> Html:
 
 
 def _card(name: str, value: Any, unit: str, note: str = "") -> Html:
-    style = "long" if len(cell(value)) > 16 else "outcome" if note else ""
+    style = "long" if len(cell(value)) > 13 else "outcome" if note else ""
     figure = tag("dd", value, " ", tag("small", unit))
     return tag("div", tag("dt", name), figure, tag("dd", note, class_="note") if note else None, class_=style)
 

@@ -31,10 +31,10 @@ footer, figcaption, .note { font-size: .88em; }
   font-size: .92em; font-weight: 600; white-space: nowrap; }
 
 dl, dd { margin: 0; }
-.cards { display: grid; grid-template-columns: repeat(auto-fit, minmax(155px, 1fr)); gap: 10px; }
+.cards { display: grid; grid-template-columns: repeat(auto-fit, minmax(190px, 1fr)); gap: 10px; }
 .cards > div { padding: 10px 14px; border: 1px solid var(--line); border-radius: 6px; }
 .cards dd { font-size: 1.35em; font-weight: 600; }
-.cards small { font-size: .68em; font-weight: 400; }
+.cards small { font-size: .68em; font-weight: 400; display: inline-block; }
 .cards .note { font-size: .82em; font-weight: 400; }
 .cards .outcome { background: var(--wash); }
 .cards .long { grid-column: 1 / -1; }
@@ -58,18 +58,21 @@ td code { white-space: normal; overflow-wrap: anywhere; }
 figure { max-width: 720px; margin: 0; }
 img { display: block; width: 100%; }
 
+@media screen { .wide td.prose { white-space: nowrap; } }
 @media screen and (max-width: 720px) {
   main { padding: 20px 16px; }
   h1 { font-size: 1.7em; }
   #verdict h2 { font-size: 1.15em; }
+  .cards { grid-template-columns: repeat(auto-fit, minmax(155px, 1fr)); }
+  .cards dd { font-size: 1.05em; }
   .stack thead, .stack td:empty { display: none; }
   .stack table, .stack tbody, .stack tr { display: block; }
   .stack tr { padding: 8px 12px; }
   .stack td { display: flex; align-items: baseline; padding: 2px 0; white-space: normal; overflow-wrap: anywhere; }
   .stack td:first-child, #problem td { display: block; }
   #constraints td + td::before { content: attr(data-label); flex: 0 0 9.5em; color: var(--soft); }
-  #problem td:not(:nth-child(3)) { display: inline; margin-right: .6em; }
-  #problem td:nth-child(even) { color: var(--soft); }
+  #problem td:not(:last-child) { display: inline; margin-right: .6em; }
+  #problem td + td:not(:last-child) { color: var(--soft); }
 }
 @page { margin: 16mm; }
 @media print {
@@ -77,6 +80,7 @@ img { display: block; width: 100%; }
   main { max-width: none; padding: 0; }
   h2, h3 { break-after: avoid; }
   figure, tr, .notice, .cards > div, .facts { break-inside: avoid; }
+  .cards { grid-template-columns: repeat(auto-fit, minmax(160px, 1fr)); }
   .figures { grid-template-columns: 1fr 1fr; }
   .scroll, .stack { max-height: none; overflow: visible; }
   th { position: static; }

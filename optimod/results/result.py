@@ -177,8 +177,7 @@ class Result(Shown):
             target = None if one.target is None else 1 - one.target
             margin = one.margin if target is None else None
             rows.append([name, one.satisfied, *(cell(v, 4) for v in (margin, failure, interval, target, one.evidence))])
-        used = [index for index in range(len(header)) if any(row[index] != "" for row in rows)]
-        return Table("Constraints", [header[i] for i in used], [[row[i] for i in used] for row in rows])
+        return Table("Constraints", header, rows).trimmed()
 
     def _facts(self) -> list[list[Any]]:
         points = f"{self.evaluations:,}, and {self.verification_evaluations:,} for the check"
