@@ -1,10 +1,11 @@
 """A genetic algorithm for real, integer and categorical variables."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from optimod import Program, Solution, Solver, SolverError
+from optimod import Program, Solution, Solver, SolverError, Values
 
 from ._breeding import Breeder, require_counts
 from ._memory import remembering
@@ -63,6 +64,35 @@ class GA(Solver):
         x = _polished(program, points) if self.polish and not program.integer.all() else points[0]
         return Solution(x, converged, "" if converged else f"{self.name} reached its limit of generations.")
 
+    def front(self, program: Program, rng: np.random.Generator) -> Array:
+        """NSGA-II, with each of the Program's pieces as a goal: the undominated points, or the least infeasible."""
+        from deap import base, tools
+
+        breeder, size = Breeder(program, rng, self.crossover, self.mutation), self.population or 60
+        x = breeder.founders(size)
+        values = program.evaluate(x)
+        costs, violations = values.pieces, _violations(values)
+        fitness = type("Fitness", (base.Fitness,), {"weights": (-1.0,) * costs.shape[1]})
+
+        def fronts() -> list[list[Any]]:
+            # Only feasible points are sorted: DEAP would put NaN on the first front.
+            feasible = [_Individual(i, fitness(tuple(costs[i]))) for i in np.flatnonzero(violations == 0)]
+            return tools.sortLogNondominated(feasible, len(feasible)) if feasible else []
+
+        for _ in range(self.generations):
+            order = []
+            for front in filter(None, fronts()):
+                tools.emo.assignCrowdingDist(front)
+                order += [one.index for one in sorted(front, key=lambda one: -one.fitness.crowding_dist)]
+            order = [*order, *np.argsort(violations, kind="stable")[len(order) :]][:size]
+            x, costs, violations = x[order], costs[order], violations[order]
+            if not len(children := breeder.offspring(x, size)):
+                break
+            values = program.evaluate(children)
+            x, costs = np.vstack([x, children]), np.vstack([costs, values.pieces])
+            violations = np.append(violations, _violations(values))
+        return x[[one.index for one in fronts()[0]] if (violations == 0).any() else [violations.argmin()]]
+
     def _gains(self, rank: tuple[float, float], record: tuple[float, float]) -> bool:
         if record[0]:
             return rank[0] == 0 or rank[0] < record[0] - self.tolerance
@@ -79,3 +109,15 @@ def _polished(program: Program, points: Array) -> Array:
     for point in finalists:
         point[reals] = SLSQP().polish(replace(program.restricted(point, reals), warm=True)).x
     return min([*finalists, points[0]], key=program.rank)
+
+
+@dataclass
+class _Individual:
+    index: Any
+    fitness: Any
+
+
+def _violations(values: Values) -> Array:
+    """Breeding never hits an equality, so those get a wide tolerance; polishing meets them."""
+    loose = values._replace(equalities=np.maximum(np.abs(values.equalities) - 0.05, 0))
+    return np.where(np.isfinite(values.pieces).all(axis=1), loose.violation, np.inf)

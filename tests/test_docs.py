@@ -35,3 +35,16 @@ def test_the_command_works_beside_a_users_own_problems_module(tmp_path):
         (tmp_path / f"{name}.py").write_text("raise RuntimeError")
     command = [sys.executable, "-m", "optimod", "solve", "turbine"]
     assert "5.536" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+
+
+@pytest.mark.parametrize("name", ["define_problem", "design_study", "fuzzy_solar_cell"])
+def test_examples_run(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    out = capsys.readouterr().out
+    assert "solved" in out or "crisp value 0.2028" in out
+
+
+def test_every_example_is_run_by_some_test():
+    tests = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").glob("test_*.py"))
+    assert [path.name for path in (ROOT / "examples").glob("*.py") if path.stem not in tests] == []

@@ -7,7 +7,17 @@ from typing import Any
 import optimod
 
 from ..errors import UsageError
-from .common import add_command, add_pairs, add_quantity, add_seed_and_json, design_of, emit, load_problem, status_line
+from .common import (
+    add_command,
+    add_pairs,
+    add_quantity,
+    add_seed_and_json,
+    design_of,
+    emit,
+    load_problem,
+    split_values,
+    status_line,
+)
 
 
 def register(commands: Any) -> None:
@@ -88,20 +98,9 @@ def _problems(options: argparse.Namespace) -> list[tuple[str, Any]]:
         listed = [
             (text, [*label, stem + value], [*changes, f"{name}={value}"])
             for text, label, changes in listed
-            for value in _split(values)
+            for value in split_values(values)
         ]
     return [(" ".join(label), load_problem(text, changes)) for text, label, changes in listed]
-
-
-def _split(text: str) -> list[str]:
-    """The parts between those commas that stand outside brackets."""
-    parts: list[str] = []
-    for piece in text.split(","):
-        if parts and sum(map(parts[-1].count, "([{")) > sum(map(parts[-1].count, ")]}")):
-            parts[-1] += f",{piece}"
-        else:
-            parts.append(piece)
-    return [part.strip() for part in parts]
 
 
 def _plain(text: str) -> tuple[str, tuple[float, float]]:

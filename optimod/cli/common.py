@@ -3,6 +3,7 @@
 import argparse
 import ast
 import importlib.util
+import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator
@@ -39,10 +40,11 @@ def add_seed_and_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print only the result, as JSON")
 
 
-def add_places(parser: argparse.ArgumentParser) -> None:
+def add_places(parser: argparse.ArgumentParser, *, store: bool = True) -> None:
     parser.add_argument("--workers", type=int, metavar="N", help="run costly outputs on N local processes")
     parser.add_argument("--scheduler", dest="executor", metavar="ADDRESS", help="run them on a Dask cluster")
-    parser.add_argument("--store", metavar="FILE", help="record each run; the same command then resumes")
+    if store:
+        parser.add_argument("--store", metavar="FILE", help="record each run; the same command then resumes")
 
 
 def add_outputs(parser: argparse.ArgumentParser, out: str = "write the table as .csv or .xlsx") -> None:
@@ -101,6 +103,28 @@ def pairs(texts: list[str]) -> dict[str, Any]:
         if "," in text and not any(bracket in text for bracket in "([{'\""):
             raise UsageError(f"{text}: write numbers with a point and no commas, and lists in brackets, as in [1, 2].")
     return {name.strip(): parse_value(value) for name, _, value in (text.partition("=") for text in texts)}
+
+
+def parse_values(text: str) -> tuple[str, list[Any]]:
+    """A name and its values, from `name=a,b,c`, or from `name=first:last:count` for evenly spaced ones."""
+    name, equals, values = text.partition("=")
+    if not equals:
+        raise UsageError(f"Expected NAME=VALUE,VALUE,..., not {text!r}.")
+    if re.fullmatch(r"[-+.\deE]+:[-+.\deE]+:\d{1,6}", values):
+        first, last, count = map(parse_value, values.split(":"))
+        if isinstance(first, str) or isinstance(last, str) or isinstance(count, str):
+            raise UsageError(f"{text}: a range is first:last:count, all numbers.")
+        return name.strip(), [float(f"{first + (last - first) * i / max(count - 1, 1):.12g}") for i in range(count)]
+    return name.strip(), list(map(parse_value, split_values(values)))
+
+
+def split_values(text: str) -> list[str]:
+    """The parts between the commas that no bracket encloses."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([") - (character in ")]")
+        parts[-1:] = [parts[-1], ""] if character == "," and not depth else [parts[-1] + character]
+    return [part.strip() for part in parts]
 
 
 def parse_value(text: str) -> Any:

@@ -13,7 +13,7 @@ from ..evaluation.space import Space
 from ..model.frame import Cases
 from ..model.graph import Model
 from ..model.outputs import Output
-from ..uncertainty.sampling import latin_hypercube
+from ..uncertainty.sampling import farthest, latin_hypercube
 from .emulator import Emulated, Emulator, Values, arrays_in, joined, taken
 from .focus import Focus
 
@@ -66,7 +66,7 @@ class Learner:
             if rows is None:
                 wanted = self.rounded(max(2 * emulator.dimension + 8 - emulator.count, 1)) if emulator.dimension else 1
                 count = int(min(wanted, POOL, max(self.real.remaining // 2, 1)))
-                rows = _farthest(emulator.features(pool, POOL), emulator.x if emulator.count else None, count)
+                rows = farthest(emulator.features(pool, POOL), emulator.x if emulator.count else None, count)
                 self._pay(len(rows))
             self._learn(emulator, taken(pool, rows), len(rows))
 
@@ -77,7 +77,7 @@ class Learner:
         count = max(map(len, arrays_in(result)))
         rows = np.flatnonzero(emulator.relevant(sources, count))
         if len(rows) > 400:
-            rows = rows[_farthest(emulator.features(sources, count)[rows], None, 400)]
+            rows = rows[farthest(emulator.features(sources, count)[rows], None, 400)]
         if len(rows):
             emulator.add(taken(sources, rows), taken(result, rows), len(rows))
             self.inherited = max(self.inherited, len(rows))
@@ -118,7 +118,7 @@ class Learner:
         emulator = self.evaluator.emulators[expensive_in(self.model, focus.nodes)[-1]]
         x = emulator.features(self._sources(emulator.output, focus.cases, focus.space, focus.u), focus.count)
         scales = np.nan_to_num(x.std(axis=0)) + 1e-3 * np.nan_to_num(x.std(axis=0)).max(initial=0) + 1e-9
-        return focus.take(_farthest(x / scales, emulator.x / scales, count, focus.exact_first))
+        return focus.take(farthest(x / scales, emulator.x / scales, count, focus.exact_first))
 
     def doubt(self, focus: Focus) -> float:
         """The emulators' own estimate of their error at a focus, in tolerances."""
@@ -155,16 +155,3 @@ class Learner:
 
 def _worst(ratios: Array) -> float:
     return float(np.abs(ratios[np.isfinite(ratios)]).max(initial=0))
-
-
-def _farthest(x: Array, known: Array | None, count: int, first: bool = False) -> Array:
-    """Rows of `x`, each the farthest from `known` and from those before it. Repeats and NaN are left out."""
-    from scipy.spatial.distance import cdist
-
-    gaps = np.full(len(x), np.inf) if known is None else np.nan_to_num(cdist(x, known), nan=np.inf).min(axis=1)
-    gaps[~np.isfinite(x).all(axis=1)] = 0
-    rows: list[int] = []
-    while len(rows) < count and gaps.max() > 1e-7:
-        rows.append(0 if first and gaps[0] > 1e-7 else int(gaps.argmax()))
-        gaps = np.fmin(gaps, np.linalg.norm(x - x[rows[-1]], axis=1))
-    return np.array(rows, dtype=int)

@@ -78,14 +78,14 @@ def _check_case(
                 verdict.doubts.append(_dispute(statistic, known[statistic], found))
             if statistic in disputed or not exact:
                 known[statistic] = np.concatenate([found.value, found.replicates])
-    requirements = search.terms.requirements
+    requirements = search.terms.measured
     copies = Cases.joined([case] * max(map(len, known.values()), default=1))
     with listening(notes):
         objective, margins = search.measure(copies, requirements, known)
     verdict.objective = float(np.max([verdict.objective, objective[0]]))
     for one, values in zip(requirements, margins, strict=True):
         margin = -np.abs(values[0]) if one.equality else values[0]
-        slack = 3 * standard_error(values[1:]) if len(values) > 1 else 0
+        slack = np.inf if one.name in search.terms.watched else 3 * standard_error(values[1:]) if len(values) > 1 else 0
         if (margin < -slack).any():
             slack = slack + _tolerance(search, case, one)
         verdict.add(one.name, ConstraintResult(bool((margin >= -slack).all()), float(margin.min())))

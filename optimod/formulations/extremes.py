@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import threads
 from ..arrays import Array
 from ..model.frame import Cases
 from ..model.graph import Model
@@ -22,6 +23,7 @@ from .terms import Guarantee
 Function = Callable[[Array], Array]
 
 
+@threads.single()
 def least(
     function: Function,
     box: Box,

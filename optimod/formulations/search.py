@@ -113,6 +113,15 @@ class Search:
             )
         return self.terms.sign * goal, list(map(columns, values))
 
+    def goal_values(self, cases: Cases) -> dict[str, Array]:
+        """The value of the goal, and of each that is only watched."""
+        terms = self.terms
+        objective, margins = self.measure(cases, [one for _, one in terms.watched.values()])
+        others = {
+            name: -sign * one[:, 0] for (name, (sign, _)), one in zip(terms.watched.items(), margins, strict=True)
+        }
+        return {terms.goal.name: terms.sign * objective, **others}
+
     def modes(self, guarantees: list[Guarantee], case: Cases, *, linear: bool = False) -> Modes:
         """The failure modes of some chance constraints. All slots share them, and so their scales."""
         key = (linear, *guarantees)

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,7 +10,7 @@ from scipy.special import ndtri
 from ..errors import DeclarationError
 from ..model.checks import fixed_number, is_fixed
 from ..model.expressions import Alias, Apply, Comparison, Condition, Expression, postorder
-from ..model.goals import Chance, Constraint, Goal
+from ..model.goals import Chance, Constraint, Goal, Limit
 from ..model.graph import Model
 from ..model.statistics import Statistic
 from ..model.variables import Real
@@ -42,9 +43,8 @@ class Guarantee:
         return float(-ndtri(self.failure))
 
 
-def _as_chance(constraint: Constraint) -> tuple[Condition, float | None]:
+def _as_chance(constraint: Constraint, condition: Any) -> tuple[Condition, float | None]:
     """The condition and its allowed failure probability, also where that is written as a limit on `probability`."""
-    condition = constraint.args[0]
     if isinstance(constraint, Chance):
         return condition, constraint.failure
     if isinstance(condition, Comparison) and condition.sign != "==":
@@ -66,19 +66,28 @@ class Terms:
         self.objective = expected(model, goal.args[0], goal.name)
         self.requirements: list[Requirement] = []
         self.guarantees: list[Guarantee] = []
+        self.watched: dict[str, tuple[int, Requirement]] = {}
+        """Goals that are measured but not limited, with their signs, as margins to a bound of 0."""
         self.certain: dict[str, float] = {}
         """Chance constraints on nothing random, which are ordinary requirements, and their probabilities."""
         for constraint in model.constraints:
-            condition, failure = _as_chance(constraint)
+            if isinstance(constraint, Limit):
+                quantity, bound = expected(model, constraint.args[0], constraint.name), constraint.bound
+                limit = Comparison(quantity, "<=" if constraint.sign > 0 else ">=", bound or 0.0)
+                if bound is None:
+                    self.watched[constraint.name] = (constraint.sign, self._requirement(constraint.name, limit))
+                    continue
+            condition, failure = _as_chance(constraint, limit if isinstance(constraint, Limit) else constraint.args[0])
             if failure is not None and model.randoms_in([condition]):
                 self.guarantees.append(self._guarantee(constraint.name, condition, failure))
                 continue
             if failure is not None:
                 self.certain[constraint.name] = 1 - failure
             self.requirements += [self._requirement(constraint.name, part) for part in condition.conjuncts()]
+        self.measured = self.requirements + [one for _, one in self.watched.values()]
         self.constraints: list[Requirement | Guarantee] = [*self.requirements, *self.guarantees]
         self.roots = [self.objective, *model.constraints]
-        self.statistics = model.upstream([self.objective, *(one.margin for one in self.requirements)], Statistic)
+        self.statistics = model.upstream([self.objective, *(one.margin for one in self.measured)], Statistic)
         self.imprecise = model.imprecise_in(self.roots)
 
     def _guarantee(self, name: str, condition: Condition, failure: float) -> Guarantee:

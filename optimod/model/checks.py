@@ -11,7 +11,7 @@ from ..errors import DeclarationError, suggest
 from .distributions import Correlation, Distribution, RandomInput
 from .expressions import Comparison, Condition, Constant, Declaration, Expression, Junction, postorder
 from .frame import Cases, Frame, NeedsUserCode
-from .goals import CRITERIA, Chance, Constraint, require_inequalities
+from .goals import CRITERIA, Chance, Constraint, Limit, require_inequalities
 from .graph import Model
 from .outputs import Output
 from .series import Series, Total
@@ -52,7 +52,7 @@ def settle(model: Model) -> None:
         for constraint in model.constraints:
             if isinstance(constraint, Chance):
                 _settle_chance(constraint)
-            else:
+            elif not isinstance(constraint, Limit):
                 _settle_constraint(constraint)
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..errors import DeclarationError
-from .expressions import Condition, Declaration, as_expression
+from .expressions import Condition, Declaration, Expression, as_expression
 
 CRITERIA = ("regret", "worst")
 
@@ -70,3 +70,15 @@ def require_inequalities(name: str, condition: Any) -> None:
     for comparison in condition.comparisons():
         if comparison.sign in ("==", "!="):
             raise DeclarationError(f"{name}: write {comparison} with <, <=, > or >=, so that it has a margin.")
+
+
+class Limit(Constraint):
+    """A goal, held to a `bound` while another is optimised. Without a bound it is only measured."""
+
+    def __init__(self, quantity: Expression, sign: int, bound: float | None) -> None:
+        self.args = (quantity,)
+        self.sign = sign
+        self.bound = bound
+
+    def formula(self) -> str:
+        return f"Limit({self.args[0]} {'<=' if self.sign > 0 else '>='} {self.bound})"

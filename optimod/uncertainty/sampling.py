@@ -101,3 +101,19 @@ def standard_error(estimates: Array) -> Any:
 def coverage_factor(replicates: int, confidence: float = 0.95) -> float:
     """Standard errors to either side that give a confidence interval."""
     return float(stdtrit(replicates - 1, (1 + confidence) / 2))
+
+
+def farthest(x: Array, known: Array | None, count: int, first: bool = False) -> Array:
+    """Rows of `x`, each the farthest from `known` and from those before it. Repeats and NaN are left out.
+
+    With `first`, row 0 leads unless it is a repeat.
+    """
+    from scipy.spatial.distance import cdist
+
+    gaps = np.full(len(x), np.inf) if known is None else np.nan_to_num(cdist(x, known), nan=np.inf).min(axis=1)
+    gaps[~np.isfinite(x).all(axis=1)] = 0
+    rows: list[int] = []
+    while len(rows) < count and gaps.max() > 1e-7:
+        rows.append(0 if first and gaps[0] > 1e-7 else int(gaps.argmax()))
+        gaps = np.fmin(gaps, np.linalg.norm(x - x[rows[-1]], axis=1))
+    return np.array(rows, dtype=int)

@@ -1,0 +1,221 @@
+"""`pareto`: the designs that no other beats in every goal."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .. import registry, threads
+from ..arrays import Array
+from ..display import Summary, Table
+from ..errors import DeclarationError, UsageError, require_count
+from ..expensive.learner import expensive_in
+from ..formulations.formulation import Formulation
+from ..formulations.scenarios import sub_boxes
+from ..formulations.search import Search, begin
+from ..formulations.slot import Slot
+from ..model.goals import Goal, Limit
+from ..model.problem import Problem, as_problem, model_of, replaced
+from ..model.statistics import Statistic
+from ..programs.program import Values
+from ..results.result import Result
+from ..results.storage import document, dumps, from_document, loads
+from ..uncertainty.sampling import farthest, fresh_seed
+from .cells import Progress, run_cells, solved
+from .study import Study, constraint_values, shared_warnings
+
+_RAREST = 1e-7
+
+
+@dataclass(frozen=True, repr=False)
+class Front(Study):
+    """Checked designs, none of which another beats in every goal; the best in the first goal comes first."""
+
+    goals: list[str]
+    evaluations: int
+
+    def _summary(self) -> Summary:
+        headline = f"{self.problem['name']}: {len(self._rows)} designs on the front, {self.evaluations:,} model points"
+        return Summary(headline, [Table.of("", self.table.iloc[:, :10])], self.warnings)
+
+
+class _Goals:
+    """Turns a problem with several goals into problems with one, and limits on the others.
+
+    Values are kept as costs: signed for minimising, and for a probability as a reliability index.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.model = model_of(problem)
+        self.goals = self.model.goals
+        self.is_chance = np.array([_is_probability(goal) for goal in self.goals])
+        # A limit on a probability is a chance constraint, which is far more accurate than a probability as the goal.
+        self.main = int(self.is_chance.argmin())
+
+    def cost(self, index: int, value: Any) -> Any:
+        return self.goals[index].sign * (
+            ndtri(np.clip(value, _RAREST, 1 - _RAREST)) if self.is_chance[index] else value
+        )
+
+    def limited(self, main: int, costs: Any) -> Problem:
+        """The problem of one goal. The others must cost at most `costs`, or are dropped if that is None."""
+        changes: dict[str, Any] = {}
+        for index, goal in enumerate(self.goals):
+            (quantity,) = getattr(self.problem, goal.name).args
+            if index == main:
+                changes[goal.name] = type(goal)(quantity, "worst")
+            elif costs is None:
+                changes[goal.name] = Limit(quantity, goal.sign, None)
+            else:
+                bound = goal.sign * float(costs[index])
+                changes[goal.name] = Limit(quantity, goal.sign, float(ndtr(bound)) if self.is_chance[index] else bound)
+        return replaced(self.problem, changes)
+
+
+def _is_probability(goal: Goal) -> bool:
+    return isinstance(goal.args[0], Statistic) and goal.args[0].kind == "probability"
+
+
+def pareto(
+    problem: Any,
+    *,
+    points: int = 20,
+    population: int = 60,
+    generations: int = 50,
+    method: str = "auto",
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
+) -> Front:
+    """Up to `points` designs on the front of a problem with two or more goals.
+
+    NSGA-II finds the front roughly. Each reported design is then solved locally for one goal, with the others held at
+    their values, and checked like any result. With imprecise inputs, every goal counts at its worst.
+    """
+    goals, seed = _Goals(as_problem(problem)), fresh_seed(seed)
+    model, names = goals.model, [goal.name for goal in goals.goals]
+    if len(names) < 2:
+        raise DeclarationError(f"A front needs two or more goals, and {model.title} has {len(names)}. Use om.solve.")
+    if costly := expensive_in(model, model.everything):
+        raise UsageError(
+            f"pareto would run {costly[0].path} thousands of times. Turn all goals but one into constraints, and sweep "
+            "their limits with store=, so that the cells share their runs."
+        )
+    count = require_count("points", points, len(names))
+    search = begin(goals.limited(goals.main, None), "auto", "sora", seed)
+    rows, costs = _evolve(
+        goals, search, require_count("population", population, 8), require_count("generations", generations)
+    )
+    call = partial(_polish, goals.problem, method, seed)
+    run = partial(run_cells, call, keys=None, workers=workers, executor=executor)
+
+    # The ends come first, so that the rough points between them can be held to what is really possible.
+    ends = [index for index in range(len(names)) if not goals.is_chance[index] or index == goals.main]
+    cells = run([(index, None, model.decode(rows[costs[:, index].argmin()])) for index in ends])
+    reached = np.array([cell["costs"] for cell in cells if cell and cell["status"] == "solved"]).reshape(-1, len(names))
+    items = [(goals.main, cell["costs"], cell["design"]) for cell in cells if cell and cell["status"] == "solved"]
+    items += [(goals.main, costs[i], model.decode(rows[i])) for i in _spread(costs, reached, count - len(items))]
+    cells += [] if None in cells else run(items, progress=progress)
+    return _gathered(goals, cells, search.evaluator.count, seed)
+
+
+@threads.single()
+def _evolve(goals: _Goals, search: Search, population: int, generations: int) -> tuple[Array, Array]:
+    """Rough designs on the front, and their costs."""
+    boxes = sub_boxes(search.model, search.terms.roots, search.scenarios)
+    slots = [Slot.of_scenario(search, box.middle) for box in boxes]
+    formulation = Formulation(search, slots, "front")
+    formulation.of_designs = False
+    inner = formulation.program(search.start)
+
+    def function(x: Array) -> Values:
+        found = [search.goal_values(slot.cases(search.box.rows(x))) for slot in slots]
+        costs = [np.max([goals.cost(i, one[goal.name]) for one in found], axis=0) for i, goal in enumerate(goals.goals)]
+        return inner.function(x)._replace(pieces=np.column_stack(costs))
+
+    program, solver = replace(inner, function=function), registry.find(registry.SOLVERS, "ga")
+    x = program.start[None]
+    for _ in range(2 if program.size else 0):
+        x = solver(population=population, generations=generations).front(program, search.rng)
+        ends = search.box.rows(x[program.evaluate(x).pieces.argmin(axis=0)])
+        # The chance constraints' stand-ins come from the start. If they are off at the ends, mend them and repeat.
+        if not sum(slot.update(row) for row in ends for slot in slots):
+            break
+    return search.box.rows(x), program.evaluate(x).pieces
+
+
+def _spread(costs: Array, known: Array, count: int) -> Array:
+    """Rows of `costs` that fill the gaps between `known` evenly."""
+    finite = np.vstack([costs[np.isfinite(costs).all(axis=1)], known])
+    widths = np.ptp(finite, axis=0) if len(finite) else np.ones(costs.shape[1])
+    widths[widths == 0] = 1
+    return farthest(costs / widths, known / widths if len(known) else None, count)
+
+
+def _polish(problem: Problem, method: str, seed: int, item: Any) -> dict[str, Any]:
+    """Improve one goal after the other, each time holding the rest, so that no goal can gain for free."""
+    main, limits, start = item
+    goals = _Goals(problem)
+    best = _solved_for(goals, main, limits, start, method, seed)
+    for index in np.flatnonzero(~goals.is_chance) if limits is not None else ():
+        if index != main and best["status"] == "solved":
+            other = _solved_for(goals, int(index), best["costs"], best["design"], method, seed)
+            other["points"] = best["points"] = other["points"] + best["points"]
+            gain = best["costs"][index] - other["costs"][index]
+            best = other if other["status"] == "solved" and gain > 1e-4 * abs(best["costs"][index]) else best
+    return best
+
+
+def _solved_for(goals: _Goals, main: int, limits: Any, start: Any, method: str, seed: int) -> dict[str, Any]:
+    # A hair of slack keeps a limit that is itself an optimum within reach.
+    limits = None if limits is None else np.asarray(limits) + np.where(goals.is_chance, 0, 1e-7 * np.abs(limits))
+    case = goals.limited(main, limits)
+    result = solved(case, method=method, seed=seed, start=start, local=limits is not None)
+    values = [_value(result, model_of(case).nodes[goal.name]) for goal in goals.goals]
+    costs = [float(goals.cost(index, value)) for index, value in enumerate(values)]
+    status = str(result.status) if np.isfinite(costs).all() else "failed"
+    points = result.evaluations + result.verification_evaluations
+    found = {"message": result.message, "design": result.design, "result": document(result)}
+    return {"status": status, "values": values, "costs": costs, "points": points, **found}
+
+
+def _value(result: Result, node: Any) -> float:
+    if not isinstance(node, Limit):
+        return result.objective
+    found = result.constraints[node.name]
+    if found.probability is not None:
+        return found.probability if node.sign < 0 else 1 - found.probability
+    return (node.bound or 0.0) - node.sign * found.margin
+
+
+def _gathered(goals: _Goals, cells: list[Any], evaluations: int, seed: int) -> Front:
+    model, names = goals.model, [goal.name for goal in goals.goals]
+    finished = [cell for cell in cells if cell]
+    evaluations += sum(cell.get("points", 0) for cell in finished)
+    # The polished cells follow the ends, and of two equal designs the later stays.
+    good = [cell for cell in finished if cell["status"] == "solved"]
+    costs = np.array([cell["costs"] for cell in good]).reshape(-1, len(names))
+    slack = 1e-5 * (np.ptp(costs, axis=0) if good else 0) + 1e-9 * np.abs(costs).max(axis=0, initial=0)
+    kept = np.ones(len(good), dtype=bool)
+    for index in range(len(good)):
+        kept[index] = False
+        kept[index] = not (costs[kept] <= costs[index] + slack).all(axis=1).any()
+    front = sorted((cell for cell, keep in zip(good, kept, strict=True) if keep), key=lambda cell: cell["costs"])
+    results = [replace(from_document(loads(dumps(cell["result"]))), design=cell["design"]) for cell in front]
+    rows = [
+        constraint_values(result) | result.design | dict(zip(names, cell["values"], strict=True)) | {"status": "solved"}
+        for cell, result in zip(front, results, strict=True)
+    ]
+    warnings = shared_warnings(list(results)) + ["Interrupted, so the front is incomplete."] * (None in cells)
+    if failures := [cell for cell in finished if cell["status"] != "solved"]:
+        warnings.append(
+            f"{len(failures)} of {len(finished)} designs were left out. The first: {failures[0]['message']}"
+        )
+    columns = [*names, *(node.name for node in (*model.design, *model.constraints)), "status"]
+    return Front(rows, columns, list(results), warnings, model.in_words(names[0]), seed, names, evaluations)

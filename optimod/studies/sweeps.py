@@ -1,0 +1,241 @@
+"""`sweep`: solve or analyse a problem over a grid."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from inspect import signature
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from ..analyses.propagation import propagate
+from ..analyses.reliability import reliability
+from ..arrays import plain
+from ..display import Summary, Table
+from ..errors import OptimodError, UsageError, require_choice, suggest
+from ..evaluation.fingerprint import digest, problem_fingerprint
+from ..evaluation.store import store_of
+from ..expensive.learner import expensive_in
+from ..model.expressions import Condition, Declaration
+from ..model.goals import Constraint
+from ..model.problem import Problem, as_problem, model_of, replaced
+from ..programs.choice import as_solver
+from ..results.storage import document, dumps, from_document, jsonable, loads
+from ..solving import solve
+from ..uncertainty.sampling import fresh_seed
+from ..uncertainty.subject import evaluate
+from .cells import Progress, run_cells, solved
+from .study import Study, constraint_values, shared_warnings
+
+MAX_CELLS = 100_000
+_SETTINGS = ("solver", "method", "seed", "max_evaluations", "time_limit", "alpha", "samples", "batch")
+_CHAINS = 32
+Analysis = str | Callable[[Any], Mapping[str, Any]] | None
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep(Study):
+    """One row for each cell. The goal's column is NaN where no feasible design was found."""
+
+    axes: list[str]
+    figures: list[str]
+    """The columns that hold numbers which the cells gave."""
+
+    def _summary(self) -> Summary:
+        counts = ", ".join(f"{n} {status}" for status, n in Counter(row["status"] for row in self._rows).items())
+        shown = [*self.axes, "status", *self.figures[: max(8 - len(self.axes), 1)]]
+        reasons = [
+            [*(row[name] for name in self.axes), row["message"]]
+            for row in self._rows
+            if row["status"] not in ("solved", "done")
+        ]
+        tables = [Table.of("", self.table[shown]), Table("Reasons", [*self.axes, "message"], reasons)]
+        return Summary(f"{self.problem['name']} over {', '.join(self.axes)}: {counts}", tables, self.warnings)
+
+
+def sweep(
+    problem: Any,
+    values: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]],
+    *,
+    analyse: Analysis = None,
+    local: bool = False,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    store: Any = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Sweep:
+    """Solve `problem` for every combination of `values`, or for each dict of a list.
+
+    A name is that of a declaration, or of a setting of `solve`; other `options` go to every solve. Each solve starts
+    from the design of the cell before it. With `local` it also stays near there, which is quicker but can miss a
+    better design elsewhere.
+
+    `analyse` replaces the solve: the name of a quantity or constraint, for `propagate` or `reliability` (with `design=`
+    among the options), or a function from a problem to a dict. A problem without a goal is evaluated.
+    """
+    problem = as_problem(problem)
+    model, cells = model_of(problem), _cells(values)
+    names = list(dict.fromkeys(name for cell in cells for name in cell))
+    _refuse_mistakes(problem, names, analyse, options)
+    kept = None if store is None else store_of(store)
+    if kept and seed is None:
+        seed = kept.begin(f"sweep {problem_fingerprint(model)}", None)[0]
+    options["seed"] = seed = fresh_seed(seed)
+    shares_runs = kept is not None and executor is None and bool(expensive_in(model, model.everything))
+    call = partial(_run, problem, analyse, options, local, store if shares_runs else None)
+
+    # The chains do not depend on the workers, so neither does any cell's start.
+    identity = kept and ("sweep", problem_fingerprint(model), analyse, options, local)
+    length = max(-(-len(cells) // _CHAINS), 4) if analyse is None and model.goals else 1
+    found: list[dict[str, Any] | None] = [None] * len(cells)
+    done = 0
+    for step in range(min(length, len(cells))):
+        indices = range(step, len(cells), length)
+        items = [(cells[index], _start(found[index - 1]) if step else None) for index in indices]
+        keys = [digest((identity, item)) for item in items] if kept else None
+        tell = progress and partial(_tell, progress, done, len(cells))
+        found[step::length] = run_cells(
+            call, items, keys=keys, workers=workers, executor=executor, store=kept, progress=tell
+        )
+        done += len(items)
+        if None in found[step::length]:
+            break
+    return _gathered(problem, names, cells, found, seed)
+
+
+def _tell(progress: Progress, before: int, total: int, done: int, _: int) -> None:
+    progress(before + done, total)
+
+
+def _cells(values: Any) -> list[dict[str, Any]]:
+    if isinstance(values, Mapping):
+        for name, axis in values.items():
+            if isinstance(axis, str | Declaration) or not isinstance(axis, Iterable):
+                raise UsageError(f"A sweep needs a list of values for {name}, not {axis!r}.")
+        axes = {name: list(axis) for name, axis in values.items()}
+        if (count := prod(map(len, axes.values()))) > MAX_CELLS:
+            raise UsageError(f"The grid has {count:,} cells; the limit is {MAX_CELLS:,}. Give a list of chosen cells.")
+        values = [dict(zip(axes, cell, strict=True)) for cell in product(*axes.values())]
+    cells = (
+        values.to_dict("records")
+        if hasattr(values, "columns")
+        else list(values)
+        if isinstance(values, Iterable)
+        else []
+    )
+    if not cells or not all(isinstance(cell, Mapping) and cell for cell in cells):
+        raise UsageError("A sweep needs a dict of lists, such as {'p': [0.9, 0.99]}, or a list of dicts; none empty.")
+    return [
+        {name: value.item() if isinstance(value, np.generic) else value for name, value in cell.items()}
+        for cell in cells
+    ]
+
+
+def _refuse_mistakes(problem: Problem, names: list[str], analyse: Analysis, options: dict[str, Any]) -> None:
+    """What would fail in every cell is an error, not a table of failures."""
+    model = model_of(problem)
+    for name in names:
+        if name not in model.nodes and name not in _SETTINGS:
+            raise UsageError(
+                f"{model.title} declares nothing called {name!r}. {suggest(name, [*model.nodes, *_SETTINGS])}"
+            )
+    function = _analysis(problem, analyse) if isinstance(analyse, str) else solve if model.goals else evaluate
+    for name in options:
+        require_choice("option", name, [] if callable(analyse) else list(signature(function).parameters)[1:])
+    if options.get("solver", "auto") != "auto":
+        as_solver(options["solver"])
+
+
+def _analysis(problem: Problem, name: str) -> Callable[..., Any]:
+    return reliability if isinstance(model_of(problem).lookup(name), Constraint | Condition) else propagate
+
+
+def _start(cell: dict[str, Any] | None) -> dict[str, Any] | None:
+    """The design of a cell, as far as it survives JSON, so that a resumed sweep takes the same path."""
+    return loads(dumps(cell["result"]["design"])) if cell and cell["status"] == "solved" else None
+
+
+def _run(
+    problem: Problem, analyse: Analysis, options: dict[str, Any], local: bool, store: Any, item: Any
+) -> dict[str, Any]:
+    cell, start = item
+    declared = model_of(problem).nodes
+    options = options | {name: value for name, value in cell.items() if name not in declared}
+    options |= {} if store is None else {"store": store}
+    try:
+        changed = replaced(problem, {name: value for name, value in cell.items() if name in declared})
+        if analyse is not None or not model_of(changed).goals:
+            return {"status": "done", **_analysed(changed, analyse, options)}
+        start = {name: value for name, value in (start or {}).items() if _fits(changed, name, value)}
+        result = solved(changed, **{"start": start or None, "local": local and bool(start)} | options)
+    except OptimodError as error:
+        return {"status": "failed", "message": str(error)}
+    return {"status": str(result.status), "message": result.message, "result": document(result)}
+
+
+def _fits(problem: Problem, name: str, value: Any) -> bool:
+    try:
+        model_of(problem).encode({name: value}, [])
+    except UsageError:
+        return False
+    return True
+
+
+def _analysed(problem: Problem, analyse: Analysis, options: dict[str, Any]) -> dict[str, Any]:
+    warnings: list[str] = []
+    if analyse is None:
+        values: Any = evaluate(problem, options.get("design"))
+    elif callable(analyse):
+        values = analyse(problem)
+        values = values if isinstance(values, Mapping) else {"value": values}
+    else:
+        found = _analysis(problem, analyse)(problem, analyse, **options)
+        fields = ("mean", "std") if hasattr(found, "mean") else ("failure_probability", "beta")
+        values, warnings = {field: float(getattr(found, field)) for field in fields}, found.warnings
+    return {"message": " ".join(warnings), "values": jsonable(plain(dict(values)))}
+
+
+def _gathered(problem: Problem, names: list[str], cells: list[dict[str, Any]], found: list[Any], seed: int) -> Sweep:
+    model = model_of(problem)
+    found = [loads(dumps(cell or {"status": "stopped", "message": "Interrupted before this cell."})) for cell in found]
+    results = [from_document(cell["result"]) if "result" in cell else None for cell in found]
+    values = [cell.get("values", {}) for cell in found]
+    for index, result in enumerate(results):
+        if result:
+            objective = np.nan if result.status in ("infeasible", "failed") else result.objective
+            regret = {"maximum regret": result.regret.maximum} if result.regret else {}
+            points = {"evaluations": result.evaluations + result.verification_evaluations}
+            values[index] = {
+                result.problem["goal"]: objective,
+                **result.design,
+                **regret,
+                **constraint_values(result),
+                **points,
+            }
+    columns = list(dict.fromkeys(name for row in values for name in row))
+    # A swept name keeps its column, unless a cell gave another value under it, as for a variable with swept bounds.
+    pairs = list(zip(cells, values, strict=True))
+    clashes = {name for cell, row in pairs for name in cell if name in row and _label(cell[name]) != row[name]}
+    axes = [f"{name} (swept)" if name in clashes else name for name in names]
+    columns = [name for name in columns if name not in axes]
+    rows = [
+        row
+        | {axis: _label(cell.get(name)) for axis, name in zip(axes, names, strict=True)}
+        | {key: outcome[key] for key in ("status", "message")}
+        for (cell, row), outcome in zip(pairs, found, strict=True)
+    ]
+    figures = [name for name in columns if any(isinstance(row.get(name), int | float) for row in values)]
+    words = model.in_words(model.goals[0].name if model.goals else None)
+    order = list(dict.fromkeys([*axes, "status", *columns, "message"]))
+    return Sweep(rows, order, results, shared_warnings(results), words, seed, axes, figures)
+
+
+def _label(value: Any) -> Any:
+    return value if value is None or isinstance(value, str | int | float) else repr(plain(value))
