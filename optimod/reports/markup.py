@@ -7,6 +7,9 @@ from typing import Any
 
 from ..display import Table, cell
 
+_PRINTED_COLUMNS = 10
+"""More do not fit on paper, so each row is then printed as a run of labelled values."""
+
 
 class Html(str):
     """Finished markup. Any other string is text."""
@@ -36,18 +39,20 @@ def grid(table: Table, *, stack: bool = False, show: Callable[[str, Any], Any] =
     if not table.rows:
         return Html()
     labels = table.header or [""] * len(table.rows[0])
+    wide = len(labels) > _PRINTED_COLUMNS
+    named = stack or wide
     styles = [_style(column) for column in zip(*table.rows, strict=True)]
 
     def line(row: list[Any]) -> Html:
         cells = (
-            tag("td", show(label, None if _missing(value) else value), class_=style, data_label=label if stack else "")
+            tag("td", show(label, None if _missing(value) else value), class_=style, data_label=label if named else "")
             for label, style, value in zip(labels, styles, row, strict=True)
         )
         return Html(tag("tr", *cells) + "\n")
 
     head = [tag("th", text, class_=style, scope="col") for text, style in zip(table.header, styles, strict=False)]
     body = tag("table", tag("thead", tag("tr", *head)) if head else None, tag("tbody", *map(line, table.rows)))
-    classes = "stack" if stack else "scroll wide" if len(labels) > 8 else "scroll"
+    classes = "stack" if stack else "scroll wide" if wide else "scroll"
     return join(tag("h3", table.caption) if table.caption else None, tag("div", body, class_=classes))
 
 

@@ -85,8 +85,11 @@ img { display: block; width: 100%; }
   .scroll, .stack { max-height: none; overflow: visible; }
   th { position: static; }
   th, td, td.prose, .stack td.prose { min-width: 0; padding: 4px 6px; white-space: normal; }
-  .scroll th, .scroll td { overflow-wrap: anywhere; }
-  .wide table { font-size: 6.5pt; }
-  .wide th, .wide td, .wide td.prose, .wide .badge { padding: 2px; }
+  table { font-size: 8pt; }
+  td.number { white-space: nowrap; }
+  .wide thead, .wide td:empty { display: none; }
+  .wide table, .wide tbody, .wide tr { display: block; }
+  .wide td { display: inline-block; padding-block: 1px; }
+  .wide td::before { content: attr(data-label) " "; color: var(--soft); }
 }
 """
