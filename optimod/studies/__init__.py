@@ -1,0 +1,1 @@
+"""Many solves at once: sweeps, fronts and comparisons of optimizers."""
