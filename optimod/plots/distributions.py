@@ -71,7 +71,7 @@ def _histogram(ax: Axes, values: Array, bins: int | None, name: str) -> tuple[fl
     counts, edges = np.histogram(values, count, (low, high))
     if (beyond := 1 - counts.sum() / values.size) > 0.002:
         name += f" ({100 * beyond:.2g} % off the scale)"
-    look = {"fill": True, "facecolor": "#dde6ee", "edgecolor": style.GREY, "linewidth": 0.8}
+    look: dict[str, Any] = {"fill": True, "facecolor": "#dde6ee", "edgecolor": style.GREY, "linewidth": 0.8}
     ax.stairs(counts / values.size / np.diff(edges), edges, label=name, **look)
     return low, high
 

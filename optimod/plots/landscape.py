@@ -25,7 +25,7 @@ from ..uncertainty.sampling import Sobol
 from ..uncertainty.statistics import Estimator
 from .models import is_cheap, some_scenarios
 
-_POINTS, _NODES = 4e6, 2048
+_POINTS, _NODES = 2e6, 2048
 _COMMON = 0.01
 """Failures that are at least this likely are sampled."""
 _MODELS_TRIED, _MODELS_KEPT = 16, 3
@@ -59,7 +59,7 @@ class Landscape:
         self.evaluator = Evaluator(model, self.terms.roots)
         self.alpha = alpha
         self.rng = np.random.default_rng(result.seed)
-        self.limits = [(one, self._margin(one)) for one in self.terms.constraints]
+        self.limits = [(one, self._anchored(one)) for one in self.terms.constraints]
         """Each constraint with its margins, as columns that are negative where it fails."""
 
     def designs(self, values: dict[int, Array]) -> Array:
@@ -127,6 +127,14 @@ class Landscape:
         scenarios = some_scenarios(self.model, [root], _MODELS_TRIED, self.rng, self.alpha)
         order = np.argsort([under(scenario, self.row[None]).min() for scenario in scenarios], kind="stable")
         return lambda *args: np.min([under(one, *args) for one in scenarios[order[:_MODELS_KEPT]]], axis=0)
+
+    def _anchored(self, constraint: Requirement | Guarantee) -> Function:
+        """The check is more exact than a plot. Else a binding constraint could shade a whole slice by a hair."""
+        margin = self._margin(constraint)
+        if getattr(constraint, "equality", False) or not self.result.constraints[constraint.name].satisfied:
+            return margin
+        lift = (1 + 1e-6) * np.fmax(-margin(self.row[None]), 0)
+        return lambda rows: margin(rows) + lift
 
     def _margin(self, constraint: Requirement | Guarantee) -> Function:
         if isinstance(constraint, Requirement):

@@ -38,15 +38,16 @@ def convergence(result: Result, ax: Axes) -> None:
             ax.plot(x[chosen], y[chosen], marker, color=style.COLOURS[index], markersize=4.5, label=name)
     phase = steps["phase"].iloc[0]
     # The rounds on a surrogate have one phase, whatever they minimise.
-    is_regret = phase == "minimax regret" or (
-        result.regret and result.regret._rows[-1]["design for"] == "minimax regret"
-    )
+    is_regret = "minimax regret" in (phase, result.regret and result.regret._rows[-1]["design for"])
     final = (result.regret.maximum if result.regret else np.nan) if is_regret else result.objective
     if np.isfinite(final):
         ax.axhline(final, color=style.INK, linestyle=":", linewidth=1.2, label=f"result {final:.6g}")
     if 0 < 100 * y.min() < y.max():
         ax.set_yscale("log")
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    if 0 < 50 * x.min() < result.evaluations:
+        ax.set_xscale("log")  # the last small corrections take most of the points
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     name = f"maximum regret in {goal}" if is_regret else goal
     style.finish(ax, "model points", style.label(name, style.unit_in(result, goal)), style.text(phase, 60))
     style.legend(ax)
@@ -62,8 +63,10 @@ def regret_table(regret: Regret, ax: Axes) -> None:
     most = values[np.isfinite(values)].max(initial=0) or 1
     ax.imshow(values, cmap="Blues", vmin=0, vmax=1.2 * most, aspect="auto")
     for (row, column), value in np.ndenumerate(values):
-        look = {"color": "white" if value > 0.7 * most else style.INK, "weight": "bold" if row == len(kept) else None}
-        shown = f"{value:.{3 if len(kept) < 5 else 2}g}"
+        look: dict[str, Any] = {"color": "white" if value > 0.7 * most else style.INK}
+        look["weight"] = "bold" if row == len(kept) else "normal"
+        digits = 3 if len(kept) < 5 else 2
+        shown = "0" if value < 1e-6 * most else f"{value:.0f}" if 10**digits <= value < 1e6 else f"{value:.{digits}g}"
         ax.text(column, row, shown, ha="center", va="center", size="small" if len(kept) < 5 else "xx-small", **look)
     labels, shared = style.without_shared(models)
     names = [f"({index + 1}) {label}" for index, label in zip(kept, labels, strict=True)] + [given["design for"]]
@@ -102,7 +105,6 @@ def _chances(result: Result) -> dict[str, Any]:
 def failures(result: Result, ax: Axes, *, top: int = 2 * style.MOST_ENTRIES) -> None:
     """The checked failure probability of each chance constraint, with its 95 % interval, against what is allowed."""
     import pandas as pd
-    from matplotlib.ticker import NullFormatter
 
     chances = _chances(result)
     figures = [[one.probability, *one.interval, one.target] for one in chances.values()]
@@ -119,9 +121,12 @@ def failures(result: Result, ax: Axes, *, top: int = 2 * style.MOST_ENTRIES) -> 
     for chosen, marker, name in groups:
         if chosen.any():
             ax.plot(table["found"][chosen], places[chosen], marker, color=style.COLOURS[marker == "X"], label=name)
-    ax.set_xscale("log")
-    ax.set_xlim(max(table["lower"].min(), floor) / 4, min(4 * table.to_numpy().max(), 1.3))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    least, most = table[["found", "allowed"]].to_numpy().min(), table.to_numpy().max()
+    if most > 20 * least:
+        ax.set(xscale="log", xlim=(least / 3, min(3 * most, 1.3)))
+    else:
+        ax.set_xlim(0, 1.2 * most)
+        ax.locator_params(axis="x", nbins=5)
     style.finish(ax, "failure probability", "", title)
     style.rows(ax, list(table.index))
     style.legend(ax, outside=True)
@@ -129,10 +134,10 @@ def failures(result: Result, ax: Axes, *, top: int = 2 * style.MOST_ENTRIES) -> 
 
 PLOTS = {
     "Result": {
-        "regret": regret,
+        "convergence": convergence,
         "space": space,
         "failures": failures,
-        "convergence": convergence,
+        "regret": regret,
         "regret-table": regret_by_design,
     },
     "Regret": {"regret": regret_table},

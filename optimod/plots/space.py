@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 LIVE = f"the problem itself, which a loaded result lacks, with {CHEAP}"
 _STAR: dict[str, Any] = {"marker": "*", "markersize": 15, "color": style.INK, "markeredgecolor": "white"}
-_SHADE = "#ececec"
+_SHADE = "#e2e2e2"
 
 
 def _label(result: Result, name: str) -> str:
@@ -63,7 +63,11 @@ def space(
     if not (isinstance(zoom, Real) and 1 <= zoom < np.inf):
         raise UsageError(f"zoom is a magnification of at least 1, not {zoom!r}.")
     places = variables(result)
-    names, land = style.pick(list(places), x=x, y=y), Landscape(result, alpha)
+    land = Landscape(result, alpha)
+    lower, upper, _ = land.model.design_box()
+    # A variable that ended at a bound shows no trade-off.
+    at_bound = np.minimum(land.row - lower, upper - land.row) < 1e-6 * (upper - lower)
+    names = style.pick(sorted(places, key=lambda name: len(places) > 2 and at_bound[places[name]]), x=x, y=y)
     used = [places[name] for name in names]
     goal, title = land.objective(), _label(result, land.terms.goal.name)
     if result.regret and land.terms.goal.criterion == "regret":
@@ -71,7 +75,7 @@ def space(
         goal, title = (lambda rows: np.max([one(rows) for one in regrets], axis=0)), f"the greatest regret in {title}"
     elif land.model.imprecise_in([land.terms.objective]):
         title = f"the worst {title}"
-    lower, upper = (bound[used] for bound in land.model.design_box()[:2])
+    lower, upper = lower[used], upper[used]
     width = (upper - lower) / zoom
     starts = np.clip(land.row[used] - width / 2, lower, upper - width)
     count = int(np.clip(land.affordable(goal) ** 0.5, 21, 81))
@@ -101,7 +105,8 @@ def _edges(ax: Axes, mesh: Any, margins: list[tuple[Any, Array]]) -> bool:
     for constraint, values in margins:
         for column in values.T:
             heights = np.ma.masked_invalid(column.reshape(mesh[0].shape))
-            for piece in contour_generator(*mesh, heights, line_type="Separate").lines(0):
+            pieces: Any = contour_generator(mesh[0], mesh[1], heights, line_type="Separate").lines(0)
+            for piece in pieces:
                 name = None if constraint.name in drawn else _name(constraint)
                 look = style.line(drawn.setdefault(constraint.name, len(drawn)))
                 ax.plot(*np.transpose(piece), label=name, **look)

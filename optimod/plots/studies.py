@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import isfinite
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +19,7 @@ _GOOD = ("solved", "done")
 
 
 def _is_numeric(column: Any) -> bool:
-    return all(isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(value) for value in column)
+    return all(isinstance(value, Real) and not isinstance(value, bool) and isfinite(value) for value in column)
 
 
 def _label(study: Any, name: str) -> str:
@@ -76,7 +77,7 @@ def sweep(study: Any, ax: Axes, *, y: str | None = None, x: str | None = None) -
         groups.setdefault(tuple(texts[name][row] for name in others), []).append(row)
     for index, (key, rows) in enumerate(groups.items()):
         rows.sort(key=places.__getitem__)
-        look = style.line(index, markers=True) | ({} if numeric else {"linestyle": ""})
+        look: dict[str, Any] = style.line(index, markers=True) | ({} if numeric else {"linestyle": ""})
         ax.plot(places[rows], heights[rows], label=style.text(", ".join(key), 26) if key else None, **look)
     _mark_unsolved(ax, places, heights, table["status"])
     style.finish(ax, _label(study, x), _label(study, y))

@@ -70,7 +70,8 @@ def without_shared(labels: list[str]) -> tuple[list[str], str]:
 
 def line(index: int, markers: bool = False) -> dict[str, Any]:
     """Keywords for `ax.plot` that tell curve number `index` from the others, with or without colour."""
-    look = {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)], "linewidth": 1.6}
+    colour, dashes = COLOURS[index % len(COLOURS)], DASHES[index % len(DASHES)]
+    look: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.6}
     if markers or index >= len(DASHES):
         look |= {"marker": MARKERS[index % len(MARKERS)], "markersize": 4.5, "markevery": None if markers else 0.12}
     return look
@@ -110,7 +111,7 @@ def contours(ax: Axes, x: Array, y: Array, heights: Array, *, filled: bool = Fal
         return
     levels = np.array(MaxNLocator(10).tick_values(finite.min(), finite.max()))
     heights = np.ma.masked_invalid(heights)
-    if np.histogram(finite, levels)[0].max() > finite.size / 2:
+    if np.histogram(finite, levels)[0].max() > finite.size / 3:
         uneven = np.quantile(finite, [0.01, 0.05, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95])
         rounded = np.unique([float(f"{level:.2g}") for level in uneven])
         levels = rounded if len(rounded) > 4 else levels

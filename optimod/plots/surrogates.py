@@ -53,7 +53,7 @@ def surface(pce: Any, ax: Axes, *, x: str | None = None, y: str | None = None) -
         style.finish(ax, _label(pce, names[0]), _label(pce, pce.output))
         style.legend(ax)
         return
-    style.contours(ax, *mesh, heights, filled=True)
+    style.contours(ax, mesh[0], mesh[1], heights, filled=True)
     ax.plot(*(data[name] for name in names), clip_on=False, **_dots(len(values)))
     others = ", other inputs at their medians" if len(data) > 2 else ""
     style.finish(ax, _label(pce, names[0]), _label(pce, names[1]), _label(pce, pce.output) + others)
