@@ -58,7 +58,12 @@ def test_a_cheat_neither_wins_nor_sets_the_best_known(study):
     assert rows.objective["cheat"] == 1 and not rows.feasible["cheat"] and np.isnan(rows.gap["cheat"])
     assert study.best.best[0] == pytest.approx(3) and rows.gap["poor"] == pytest.approx(1)
     assert rows.status["crash"] == "failed" and "ZeroDivisionError: no step" in rows.message["crash"]
-    assert study.ranking.set_index("contender").mean_rank.to_dict() == dict(slsqp=1, poor=2, cheat=3.5, crash=3.5)
+    assert study.ranking.set_index("contender").mean_rank.to_dict() == {
+        "slsqp": 1,
+        "poor": 2,
+        "cheat": 3.5,
+        "crash": 3.5,
+    }
     assert study.summary.success_rate.tolist() == [0, 0, 0, 1]
     tests = study.tests.set_index(["better", "worse"])
     assert tests.p_holm["slsqp", "poor"] == pytest.approx(6 * 2 / 252) and tests.p["cheat", "crash"] == 1
@@ -176,12 +181,17 @@ def test_holm():
 @pytest.mark.parametrize("kind", ["data-profile", "performance-profile"])
 def test_profiles_end_at_the_success_rate(study, kind):
     ax = study.plot(kind, ax=Figure().subplots())
-    assert {line.get_label(): line.get_ydata()[-1] for line in ax.lines} == dict(cheat=0, crash=0, poor=0, slsqp=100)
+    assert {line.get_label(): line.get_ydata()[-1] for line in ax.lines} == {
+        "cheat": 0,
+        "crash": 0,
+        "poor": 0,
+        "slsqp": 100,
+    }
 
 
 def test_convergence_ends_at_the_checked_gap(study):
     curves = {line.get_label(): line.get_ydata() for line in study.plot("convergence", ax=Figure().subplots()).lines}
-    assert curves["poor"][-1] == pytest.approx(1) and not len(curves["cheat (infeasible)"])
+    assert curves["poor"][-1] == pytest.approx(1) and not len(curves["cheat (mostly infeasible)"])
 
 
 def test_the_command_takes_a_users_solver(tmp_path, capsys):

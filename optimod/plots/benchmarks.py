@@ -21,8 +21,9 @@ _needs_success = style.needs(lambda study: any(run["success"] for run in study._
 
 def _steps(ax: Axes, index: int, name: str, x: Array, y: Array) -> None:
     # Profiles often coincide. Markers at different places keep each one visible.
-    look = style.line(index, markers=True) | {"markevery": (0.02 * index, 0.15), "markersize": 5}
-    ax.plot(x, y, label=style.text(name, 24), **look)
+    look = style.line(index, markers=True)
+    look["markevery"] = (0.03 * index, 0.15)
+    ax.plot(x, y, label=style.text(name, 26), **look)
 
 
 def _grid(jumps: Array, lower: float, upper: float) -> Array:
@@ -89,7 +90,7 @@ def convergence(study: Benchmark, ax: Axes, *, problem: str | None = None) -> No
         gaps = [_gaps(run, grid) for run in runs if run["contender"] == name] or [np.full(len(grid), np.inf)]
         median = np.maximum(np.sort(gaps, axis=0)[(len(gaps) - 1) // 2], floor)
         known = np.isfinite(median)
-        _steps(ax, index, name if known.any() else f"{name} (infeasible)", grid[known], median[known])
+        _steps(ax, index, name if known.any() else f"{name} (mostly infeasible)", grid[known], median[known])
     ax.axhline(study.tolerance, color=style.GREY, linewidth=0.8, label="target")
     ax.set(xscale="log", yscale="log", xlim=(grid[0], grid[-1]))
     ax.set_ylim(floor / 2, max(ax.get_ylim()[1], 10 * study.tolerance))

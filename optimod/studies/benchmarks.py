@@ -195,6 +195,11 @@ def benchmark(
     scored = [score(label, terms[label], runs[label], given.get(label), tolerance) for label in cases]
     rows = [run for some in runs.values() for run in some]
     warnings = _warnings(rows, len(grid)) + [text for _, texts in scored for text in texts]
+    warnings += [
+        f"{label} works on the model's algebra, so its evaluations understate its work. Compare the seconds too."
+        for label, one in rivals.items()
+        if len(rivals) > 1 and "pyomo" in getattr(one, "requires", ())
+    ]
     if len(ways) > 1:
         idle = [label for label, one in terms.items() if not one.guarantees and not one.imprecise]
         warnings += [f"{label} has no chance constraint, so all methods do the same there." for label in idle]
