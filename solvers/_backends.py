@@ -130,15 +130,18 @@ class Algebra:
         self._start_at(self.program.start)
         if self._empty:
             return Run(self.program.start, "", pyo.value(self.model.objective) / self.weight)
-        with _quiet():
-            results = solver.solve(
-                self.model,
-                load_solutions=False,
-                raise_exception_on_nonoptimal_result=False,
-                time_limit=min(max(seconds, 0.0), 1e20),
-                abs_gap=_GAP,
-                solver_options={"numerics/feastol": 1e-7, "display/verblevel": 0},
-            )
+        try:
+            with _quiet():
+                results = solver.solve(
+                    self.model,
+                    load_solutions=False,
+                    raise_exception_on_nonoptimal_result=False,
+                    time_limit=min(max(seconds, 0.0), 1e20),
+                    abs_gap=_GAP,
+                    solver_options={"numerics/feastol": 1e-7, "display/verblevel": 0},
+                )
+        except ArithmeticError as error:
+            raise SolverError("The model's numbers span too wide a range for SCIP. Use solver='auto'.") from error
         ending = results.termination_condition.name
         if ending == "interrupted":
             raise KeyboardInterrupt

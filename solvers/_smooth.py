@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from optimod import Program
+from optimod import Program, Values
 
 Array = np.ndarray[Any, Any]
 _HUGE = 1e30
@@ -46,6 +46,12 @@ class Differences:
     def count(self) -> int:
         """The points tried, without those for differences."""
         return len(self._rows)
+
+    def best(self) -> Array:
+        """The best point tried."""
+        table = np.array(list(self._rows.values()))
+        ranks = Values(table[:, self.pieces], table[:, self.inequalities], table[:, self.equalities]).ranks
+        return np.frombuffer(list(self._rows)[ranks.index(min(ranks))]).copy()
 
     def sizes(self, x: Array) -> Array:
         """How far each variable can move before it has changed much: its range, or its own size if that is less."""

@@ -98,6 +98,9 @@ class MultiStart(Solver):
             warnings.filterwarnings("ignore", module="scipy")
             result = self._run(smooth, max(tolerance, 100 * differences.program.noise), watch)
         end = smooth.point(result.x)
+        if not np.isfinite(differences.rows(end)[differences.pieces]).all() or np.isnan(differences.rows(end)).any():
+            # A line search that gives up ends on its last try, even where the model is undefined.
+            end = differences.best()
         end = np.where(end < 1e-12, 0, np.where(end > 1 - 1e-12, 1, end))
         return end, result.get("nit", 0) < self.max_iterations
 

@@ -149,3 +149,11 @@ def test_a_chance_constraint_holds_under_every_candidate():
     result = om.solve(Gap(load=om.OneOf(om.Normal(2, 1), om.Normal(0, 2))), seed=0)
     assert (result.status, result.design["d"]) == ("solved", approx(2 * norm.ppf(0.999), abs=0.02))
     assert result.regret.maximum == approx(norm.ppf(0.999) - 2, abs=0.02)
+
+
+def test_the_closest_design_may_lie_at_the_edge_of_the_models_domain():
+    x, a = om.Real(0, 5, size=3), om.Normal(-1, 0.1)
+    result = om.solve(
+        problem(x=x, a=a, goal=om.Maximize(np.sum(np.sqrt(x - 1))), low=om.Chance(x <= a, beta=3)), seed=1
+    )
+    assert (result.status, result.design["x"]) == ("infeasible", approx([1, 1, 1], abs=0.15))

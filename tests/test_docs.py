@@ -37,12 +37,12 @@ def test_the_command_works_beside_a_users_own_problems_module(tmp_path):
     assert "5.536" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
 
 
-@pytest.mark.parametrize("name", ["define_problem", "design_study", "fuzzy_solar_cell"])
+@pytest.mark.parametrize("name", ["define_problem", "compare_optimizers", "design_study", "fuzzy_solar_cell"])
 def test_examples_run(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     out = capsys.readouterr().out
-    assert "solved" in out or "crisp value 0.2028" in out
+    assert any(words in out for words in ("solved", "success", "crisp value 0.2028"))
 
 
 def test_every_example_is_run_by_some_test():

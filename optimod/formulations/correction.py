@@ -141,7 +141,7 @@ class Chances:
             several = (stand_in.indices[stand_in.modes.owners == which] < asked + 1).sum() > 1
             curved = several or own.has_alternatives or abs(asked - guarantee.beta) > 0.25
             affordable = 1 < len(search.box.free) <= 2000 / own.space.dimension and own.steps.max() < 0.01
-            if curved and affordable and stand_in.index(which, case) < asked + 0.02:
+            if curved and affordable and asked - 0.5 < stand_in.index(which, case) < asked + 0.02:
                 self._polished[guarantee.name] = sampled = Sampled(own, [guarantee], case, search.rng)
                 sampled.learn(0, self.measure(guarantee, case), own, case)
                 self._records[guarantee] = _Record()

@@ -1,0 +1,60 @@
+"""Imports run one way, and heavy libraries load on first use."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import optimod as om
+
+ROOT = Path(__file__).resolve().parents[1]
+# Each part may import only those before it.
+LAYERS = [
+    *("errors", "arrays", "notes", "threads", "registry", "display", "files", "model", "evaluation", "external"),
+    *("uncertainty", "data", "rare", "surrogates", "programs", "results", "formulations", "expensive", "analyses"),
+    *("solving", "exporting", "studies", "plots", "reports", "cli", "__main__"),
+]
+
+
+def imports(path):
+    """The absolute name of everything that a file imports, inside functions too."""
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = [*package[: len(package) - node.level + 1]] if node.level else []
+            yield from ([*base, *filter(None, (node.module or "").split(".")), alias.name] for alias in node.names)
+
+
+def test_imports_run_one_way():
+    wrong = []
+    for path in set((ROOT / "optimod").rglob("*.py")) - {ROOT / "optimod" / "__init__.py"}:
+        own = LAYERS.index(path.relative_to(ROOT).parts[1].removesuffix(".py"))
+        for name in imports(path):
+            upward = name[0] == "optimod" and name[1:2] and name[1] in LAYERS and LAYERS.index(name[1]) > own
+            if upward or name[0] in ("optimod_solvers", "optimod_problems"):
+                wrong.append(f"{path.relative_to(ROOT)} imports {'.'.join(name)}")
+    assert wrong == []
+
+
+@pytest.mark.parametrize("folder", ["solvers", "problems"])
+def test_solvers_and_problems_use_the_public_api_alone(folder):
+    used = {
+        ".".join(name[1:]) for path in (ROOT / folder).glob("*.py") for name in imports(path) if name[0] == "optimod"
+    }
+    assert used <= {"", *om.__all__}
+
+
+def test_every_public_name_exists_and_is_documented():
+    manual = " ".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    assert [name for name in om.__all__ if not getattr(om, name).__doc__ or name not in manual] == []
+
+
+@pytest.mark.parametrize("code", ["import optimod", "import optimod as om; om.solve(om.catalogue('youn2d'))"])
+def test_heavy_libraries_load_on_first_use(code):
+    heavy = "{'pyomo', 'chaospy', 'deap', 'matplotlib', 'dask', 'pandas', 'sklearn'}"
+    command = [sys.executable, "-c", f"{code}; import sys; print(*{heavy} & sys.modules.keys())"]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.split() == []
