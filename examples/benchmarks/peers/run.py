@@ -79,6 +79,11 @@ def cells(part, name, label, seeds, timeout):
     return [*figures, last if row.get("status", "solved") == "solved" else f"{last} ({row['status']})"]
 
 
+def replace_row(page, start, line):
+    lines = page.read_text(encoding="utf-8").splitlines()
+    page.write_text("".join(f"{line if old.startswith(start) else old}\n" for old in lines), encoding="utf-8")
+
+
 def table(part, tools, arguments):
     names = [name for name in PROBLEMS[part] if name in arguments.problems]
     rows = [(name, label) for name in names for label, (tool, _) in CONTENDERS[part].items() if tool in tools]
@@ -88,7 +93,10 @@ def table(part, tools, arguments):
     with ThreadPoolExecutor(arguments.jobs) as pool:
         figures = pool.map(lambda row: cells(part, *row, arguments.seeds, arguments.timeout), rows)
         for row, found in zip(rows, figures, strict=True):
-            print(f"| {' | '.join([*row, *found, *[''] * (width - len(found))])} |", flush=True)
+            line = f"| {' | '.join([*row, *found, *[''] * (width - len(found))])} |"
+            print(line, flush=True)
+            if arguments.update:
+                replace_row(arguments.update, f"| {' | '.join(row)} |", line)
 
 
 if __name__ == "__main__":
@@ -100,7 +108,10 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=10, help="for the mixed-integer problems")
     parser.add_argument("--timeout", type=float, help="CPU seconds per row (60, or 20 for Sobol indices)")
     parser.add_argument("--jobs", type=int, default=2, help="processes at a time")
+    parser.add_argument("--update", type=Path, metavar="PAGE", help="also replace the same rows in this Markdown file")
     arguments = parser.parse_args()
+    if arguments.update and not arguments.update.is_file():
+        parser.error(f"{arguments.update} is not a file")
     if min(arguments.seeds, arguments.jobs, arguments.timeout or 1) <= 0:
         parser.error("--seeds, --jobs and --timeout must be positive")
     versions = installed(arguments.tools)
