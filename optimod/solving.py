@@ -17,6 +17,7 @@ from .formulations.formulation import Outcome
 from .formulations.regret import Answer, search_design
 from .formulations.regret_table import regret_of
 from .formulations.search import Search, begin
+from .model.ranges import Fuzzy
 from .results.result import ConstraintResult, Regret, Result, Status
 from .results.versions import versions
 
@@ -148,6 +149,8 @@ def _shortfall(name: str, one: ConstraintResult) -> str:
 def _method(search: Search) -> str:
     chance = "sora, corrected by sampling" if search.method in ("auto", "nested") else search.method
     parts = [f"chance constraints by {chance}"] if search.terms.guarantees else []
+    if search.model.of_kind(Fuzzy):
+        parts.append(f"fuzzy inputs at alpha = {search.alpha:g}")
     if search.scenarios.free.size:
         parts.append("models by nested loops" if search.method == "nested" else "models by a finite set")
     return "; ".join(parts + search.estimator.describe()) or "deterministic"

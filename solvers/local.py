@@ -14,6 +14,7 @@ from optimod import Program, Solution, Solver, Values
 from ._smooth import Array, Differences, Smooth
 
 _PATIENCE = 10
+_HOPELESS = 0.05
 _FRUITLESS = 20
 """Points in two line searches, each of which gives up after ten."""
 _SAME = 0.02
@@ -53,13 +54,15 @@ class MultiStart(Solver):
         if program.warm or self.starts == 1:
             return self.polish(program)
         optima: list[Array] = []
+        ranks: list[tuple[float, float]] = []
         improved = 0
         most = self.starts or min(12 + 6 * program.size, 40)
         for count, start in enumerate(_starts(program, most, rng), 1):
             try:
                 differences = Differences(replace(program, start=start), eager=self._eager)
                 x = self._descend(differences, start, 1e-7, optima)[0]
-                if optima and not any(np.abs(x - known).max() < _SAME for known in optima):
+                is_new = optima and not any(np.abs(x - known).max() < _SAME for known in optima)
+                if is_new and program.rank(x)[0] < _HOPELESS + min(ranks)[0]:
                     # Scales from a steep start can end a run on a gentle slope, which would pass for a new optimum.
                     again = self._descend(differences, x, 1e-9, optima)[0]
                     x = min(again, x, key=lambda point: _lenient(*program.rank(point)))
@@ -80,7 +83,8 @@ class MultiStart(Solver):
             if program.rank(best.x)[0]:
                 other = self.polish(replace(program, start=optima[index]))
                 best = min(best, other, key=lambda solution: program.rank(solution.x))
-        return best
+        others = [value for violation, value in (_lenient(*ranks[index]) for index in order[1:]) if not violation]
+        return replace(best, runner_up=min(others, default=np.inf))
 
     def _descend(
         self, differences: Differences, x: Array, tolerance: float, known: list[Array], *, fine: bool = False
@@ -206,6 +210,7 @@ class SLSQP(MultiStart):
             least.append(min(least[-1], smooth.violation(y)))
             tried.append(smooth.source.count)
             is_stuck = len(least) > _STALL and least[-1] > max(0.99 * least[-1 - _STALL], NEARLY_FEASIBLE)
+            is_stuck |= tried[-1] - tried[-2] >= _FRUITLESS / 2 and least[-1] >= max(least[-2], _HOPELESS)
             if is_stuck or (len(tried) > 2 and tried[-1] - tried[-3] >= _FRUITLESS):
                 raise _Stalled(y.copy())
 

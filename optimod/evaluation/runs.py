@@ -105,13 +105,13 @@ class Given(Frame):
             # Its stand-in has the shape of the inner output, not of the one that is being run.
             raise RunFailed(f"{output.path}: {error}") from error
 
-    def _compute(self, node: Expression) -> Any:
+    def _supply(self, node: Expression) -> Any:
         if isinstance(node, Series | Total):
             raise NeedsRecord(node)
         if isinstance(node, Bounded | RandomInput):
             # The only inputs that are left out are those that depend on the output itself.
             refuse_cycle([*self._open, node])
-        return super()._compute(node)
+        return super()._supply(node)
 
 
 class Task(NamedTuple):

@@ -28,6 +28,8 @@ class Outcome(NamedTuple):
     broken: list[str]
     message: str
     """Why it has not converged; empty if it has."""
+    runner_up: float = -np.inf
+    """No other optimum that the solver met has a smaller value."""
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -159,7 +161,8 @@ class Formulation:
         solution = self.search.solvers.minimize(program, self.search.rng, chosen=chosen and self.of_designs)
         found = outcome(solution.x)
         message = "" if solution.converged else solution.message or "The solver did not converge."
-        return (first if first.rank < found.rank else found)._replace(message=message)
+        runner_up = -np.inf if solution.runner_up is None else solution.runner_up * self.search.scales[OBJECTIVE].item()
+        return (first if first.rank < found.rank else found)._replace(message=message, runner_up=runner_up)
 
     def _converge(self, outcome: Outcome, *, chosen: bool = True) -> Outcome:
         """Solve locally until the estimates hold at the solution. Cheap ones settle before costly ones are made."""
@@ -188,13 +191,16 @@ class Formulation:
                 best = self._converge(self.solve(best.row, warm=True))
                 break
             best, start = settled, settled.row
-            moved = abs(settled.value - found.value) > 2e-3 * self.search.scales[OBJECTIVE].item()
-            if (self.search.local and self.of_designs) or (
-                not moved and (settled.violation > 0) == (found.violation > 0)
-            ):
+            if (self.search.local and self.of_designs) or self._still_leads(found, settled):
                 break
         assert best is not None
         return self._polished(best) if self.of_designs else best
+
+    def _still_leads(self, found: Outcome, settled: Outcome) -> bool:
+        """Whether the way from a global search to its converged result was too short to let another optimum ahead."""
+        move, scale = abs(settled.value - found.value), self.search.scales[OBJECTIVE].item()
+        is_clear = move < 0.1 * scale and settled.value + 2 * move < found.runner_up and not settled.violation
+        return (settled.violation > 0) == (found.violation > 0) and (is_clear or not move > 2e-3 * scale)
 
     def _polished(self, best: Outcome) -> Outcome:
         incumbent = self.search.incumbent

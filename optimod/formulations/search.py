@@ -67,7 +67,7 @@ class Search:
         self.solvers = solvers
         self.method = method
         self.local = False
-        self._settings = alpha, samples
+        self.alpha = alpha
         self.clearances: dict[Requirement, float] = {}
         self.rng = rng
         self._modes: dict[Any, Modes] = {}
@@ -89,7 +89,7 @@ class Search:
 
     def on(self, evaluator: Evaluator, method: str, rng: np.random.Generator) -> "Search":
         """A new search of the same problem."""
-        return Search(self.terms, evaluator, self.solvers, method, rng, *self._settings)
+        return Search(self.terms, evaluator, self.solvers, method, rng, self.alpha, self.estimator.samples)
 
     def measure(
         self,

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import notes
 from ..arrays import Array, columns, spread
-from ..errors import DeclarationError, OptimodError, UsageError
+from ..errors import DeclarationError, UsageError
 from .distributions import Distribution, OneOf, RandomInput
 from .expressions import Expression, postorder
 from .laws import Law
@@ -55,13 +55,14 @@ class NeedsRecord(NeedsUserCode, UsageError):
         )
 
 
-def _operands(node: Expression) -> tuple[Any, ...]:
-    return () if isinstance(node, RandomInput | Bounded | Statistic | Series | Total) else node.args
+def _operands(node: Expression) -> tuple[Any, ...] | None:
+    """What a node's own `compute` takes; None for one whose value comes from the frame."""
+    return None if isinstance(node, RandomInput | Bounded | Output | Statistic | Series | Total) else node.args
 
 
-def _plan(node: Expression) -> list[Expression]:
+def _plan(node: Expression) -> list[tuple[Expression, tuple[Any, ...] | None]]:
     if "_plan" not in vars(node):
-        vars(node)["_plan"] = postorder([node], _operands)
+        vars(node)["_plan"] = [(step, _operands(step)) for step in postorder([node], lambda one: _operands(one) or ())]
     return vars(node)["_plan"]
 
 
@@ -86,31 +87,31 @@ class Frame:
     def __call__(self, node: Expression) -> Any:
         values = self.values
         if node not in values:
-            for step in _plan(node):
-                if step not in values:
-                    values[step] = self._compute(step)
+            for step, operands in _plan(node):
+                if step in values:
+                    continue
+                if operands is None:
+                    values[step] = self._supply(step)
+                    continue
+                try:
+                    values[step] = step.compute(*[values[operand] for operand in operands])
+                except (ValueError, TypeError, IndexError, AttributeError) as error:
+                    parts = ", ".join(f"{operand} is {_kind(values[operand])}" for operand in operands)
+                    raise DeclarationError(f"Cannot compute {step}, where {parts}: {error}") from error
         return values[node]
 
     def run(self, output: Output) -> Any:
         """The value of an output."""
         raise NeedsUserCode
 
-    def _compute(self, node: Expression) -> Any:
+    def _supply(self, node: Expression) -> Any:
         if isinstance(node, Bounded):
             return node.read(self.cases.designs if isinstance(node, DesignVariable) else self.cases.scenarios)
         if isinstance(node, Output | RandomInput):
             return self._guarded(node)
         if isinstance(node, Series | Total):
             raise NeedsRecord(node)
-        if isinstance(node, Statistic):
-            raise UsageError(f"{node} is a statistic, so it has no value at a single point. Use it in the class body.")
-        try:
-            return node.compute(*[self.values[arg] for arg in node.args])
-        except OptimodError:
-            raise
-        except (ValueError, TypeError, IndexError, AttributeError) as error:
-            parts = ", ".join(f"{arg} is {_kind(self.values[arg])}" for arg in node.args)
-            raise DeclarationError(f"Cannot compute {node}, where {parts}: {error}") from error
+        raise UsageError(f"{node} is a statistic, so it has no value at a single point. Use it in the class body.")
 
     def _guarded(self, node: Output | RandomInput) -> Any:
         for depth, waiting in enumerate(self._open):

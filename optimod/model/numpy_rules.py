@@ -22,6 +22,8 @@ def per_point(function: Any, literals: dict[int, Any], options: dict[str, Any]) 
         return _product
     if function in (np.column_stack, np.concatenate):
         return _joined
+    if isinstance(function, np.ufunc) and function.nin == 2:
+        return partial(_binary, function)
     if isinstance(function, np.ufunc) or function in _ELEMENTWISE or getattr(function, "elementwise", False):
         return partial(_elementwise, function, options)
     if function in _REDUCTIONS and not literals and not options:
@@ -29,6 +31,12 @@ def per_point(function: Any, literals: dict[int, Any], options: dict[str, Any]) 
     if function is np.interp and set(literals) == {1, 2}:
         return partial(_interpolated, literals[1], literals[2], options)
     return partial(_one_by_one, function, literals, options)
+
+
+def _binary(function: Any, left: Any, right: Any) -> Any:
+    """Most of a model's steps, so it skips aligning where there is nothing to align."""
+    same_rank = getattr(left, "ndim", 0) == getattr(right, "ndim", 0)
+    return function(left, right) if same_rank else function(*align(left, right))
 
 
 def _elementwise(function: Any, options: dict[str, Any], *values: Any) -> Any:

@@ -1,5 +1,6 @@
 """Chooses the solver for each Program, and holds it to its contract."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -56,4 +57,4 @@ def _run(solver: Solver, program: Program, rng: np.random.Generator) -> Solution
     solution = solver.minimize(program, rng)
     if not isinstance(solution, Solution) or np.shape(solution.x) != (program.size,) or np.isnan(solution.x).any():
         raise SolverError(f"{solver.name} must return an om.Solution with {program.size} numbers, not {solution!r}.")
-    return Solution(program.admissible(np.asarray(solution.x, dtype=float)), solution.converged, solution.message)
+    return replace(solution, x=program.admissible(np.asarray(solution.x, dtype=float)))

@@ -18,6 +18,8 @@ class Solution:
     x: Array
     converged: bool = True
     message: str = ""
+    runner_up: float | None = None
+    """The objective of the next best feasible optimum: infinite if the search met none, None if it cannot tell."""
 
 
 @dataclass(frozen=True)
