@@ -14,6 +14,7 @@ from optimod import Program, Solution, Solver, Values
 from ._smooth import Array, Differences, Smooth
 
 _PATIENCE = 10
+_MANY = 6
 _HOPELESS = 0.05
 _FRUITLESS = 20
 """Points in two line searches, each of which gives up after ten."""
@@ -55,12 +56,14 @@ class MultiStart(Solver):
             return self.polish(program)
         optima: list[Array] = []
         ranks: list[tuple[float, float]] = []
-        improved = 0
+        improved = still = 0
         most = self.starts or min(12 + 6 * program.size, 40)
-        for count, start in enumerate(_starts(program, most, rng), 1):
+        starts = _starts(program, most, rng)
+        for count, start in enumerate(starts, 1):
             try:
                 differences = Differences(replace(program, start=start), eager=self._eager)
                 x = self._descend(differences, start, 1e-7, optima)[0]
+                still += bool(np.array_equal(x, start) and ((start > 0) & (start < 1)).all())
                 is_new = optima and not any(np.abs(x - known).max() < _SAME for known in optima)
                 if is_new and program.rank(x)[0] < _HOPELESS + min(ranks)[0]:
                     # Scales from a steep start can end a run on a gentle slope, which would pass for a new optimum.
@@ -84,7 +87,10 @@ class MultiStart(Solver):
                 other = self.polish(replace(program, start=optima[index]))
                 best = min(best, other, key=lambda solution: program.rank(solution.x))
         others = [value for violation, value in (_lenient(*ranks[index]) for index in order[1:]) if not violation]
-        return replace(best, runner_up=min(others, default=np.inf))
+        # Runs that lose their feasible starts, or end where they began, had no slope to follow.
+        lost = program.rank(best.x)[0] > 0 and len(starts) > 1 and program.rank(starts[1])[0] == 0
+        rugged = lost or len({round(value, 4) for value in others}) >= _MANY or still >= 3
+        return replace(best, runner_up=min(others, default=np.inf), rugged=rugged)
 
     def _descend(
         self, differences: Differences, x: Array, tolerance: float, known: list[Array], *, fine: bool = False

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from helpers import counted, problem
@@ -157,3 +159,27 @@ def test_the_closest_design_may_lie_at_the_edge_of_the_models_domain():
         problem(x=x, a=a, goal=om.Maximize(np.sum(np.sqrt(x - 1))), low=om.Chance(x <= a, beta=3)), seed=1
     )
     assert (result.status, result.design["x"]) == ("infeasible", approx([1, 1, 1], abs=0.15))
+
+
+def test_a_model_that_only_says_pass_or_fail():
+    fails = om.output(lambda self: 1.0 * (self.load > self.d))
+    case = type("Binary", (Gap,), {"fails": fails, "holds": om.Chance(fails <= 0.5, probability=0.99)})
+    result = om.solve(case(), seed=0)
+    assert (result.status, result.design["d"]) == ("solved", approx(2 + norm.ppf(0.99), abs=0.02))
+
+
+def test_a_narrow_band_of_failure_between_the_mean_and_the_design_point():
+    d = om.Real(0, 10)
+    u = om.Normal(d, 0.3)
+    result = om.solve(
+        problem(d=d, u=u, goal=om.Minimize((d - 5.1) ** 2), clear=om.Chance(abs(u - 5) >= 0.2, beta=3)), seed=0
+    )
+    assert (result.status, result.design["d"]) == ("solved", approx(5.2 + 0.9, abs=0.01))
+
+
+def test_an_exception_far_in_a_tail_does_not_end_the_analysis():
+    root = om.output(vectorized=False)(lambda self: math.sqrt(self.modulus))
+    case = problem(modulus=om.Normal(100, 12), root=root, low=root <= 160**0.5)
+    assert om.reliability(case, "low", seed=0).failure_probability == approx(norm.sf(5), rel=0.03)
+    with pytest.raises(om.ModelError, match=r"math domain|nonnegative"):
+        om.reliability(case.replace(modulus=om.Normal(100, 40)), "low", seed=0)

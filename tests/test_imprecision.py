@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import problem
 from pytest import approx
-from scipy import stats
+from scipy import optimize, stats
 from scipy.stats import norm
 
 import optimod as om
@@ -110,6 +110,16 @@ def test_candidates_intervals_chance_and_integers_against_brute_force():
     assert result.design["size"] == approx(max(needs) / result.design["units"], rel=3e-3)
     assert result.regret.maximum == approx(regrets.min(), rel=0.01)
     assert result.constraints["enough"].probability == approx(0.99, abs=5e-4)
+
+
+def test_models_are_ranked_by_their_real_probability_where_first_order_reverses_them():
+    d, t, a, b = om.Real(0, 20), om.Interval(0, 1), om.Normal(0, 1), om.Normal(0, 1)
+    holds = om.Chance(a + 0.2 * t * (b**2 + 3 * abs(b)) + 0.3 * (1 - t) <= d, probability=0.9)
+    result = om.solve(problem(d=d, t=t, a=a, b=b, goal=om.Minimize(d), holds=holds), seed=0)
+    z = np.linspace(-8, 8, 3201)
+    needed = optimize.brentq(lambda d: norm.cdf(d - 0.2 * (z**2 + 3 * abs(z))) @ norm.pdf(z) / 200 - 0.9, 0, 9)
+    assert (result.status, result.design["d"]) == ("solved", approx(needed, abs=0.02))
+    assert result.regret.maximum == approx(needed - 0.3 - norm.ppf(0.9), abs=0.02)
 
 
 class Load(om.Problem):

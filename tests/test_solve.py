@@ -200,3 +200,13 @@ def test_format_version_1_still_opens():
     result = om.load(Path(__file__).parent / "fixtures" / "result-v1.json")
     assert (result.status, result.design["speed"]) == ("solved", approx(5.5361, rel=1e-3))
     assert len(result.regret.table) == 4
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda x: 20 + np.sum(x**2 - 10 * np.cos(2 * np.pi * x)), lambda x: np.sum(np.floor(4 * abs(x - 1)))],
+    ids=["many optima", "steps"],
+)
+def test_rugged_ground_is_handed_to_evolution(function):
+    x = om.Real(-5.12, 4, size=2)
+    assert om.solve(problem(x=x, goal=om.Minimize(function(x))), seed=0).objective == approx(0, abs=1e-6)

@@ -101,7 +101,7 @@ def test_intrinsic_variance_is_about_the_trend():
 def test_the_weather_of_the_sixty_days(data):
     def irradiation(name):
         weather = om.read_weather(data / name)
-        days = weather.index.dayofyear if "TYA" not in name else np.arange(len(weather)) // 24 + 1
+        days = weather.index.day_of_year if "TYA" not in name else np.arange(len(weather)) // 24 + 1
         return weather["ghi"][(days >= 75) & (days <= 134)].sum() * weather.attrs["step_hours"] / 1000
 
     assert irradiation("725720TYA.CSV") == approx(314.01, abs=0.005)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import threads
 from ..arrays import Array, is_symbolic, spread
-from ..errors import DeclarationError, Exhausted, UsageError, require_count
+from ..errors import DeclarationError, Exhausted, ModelError, UsageError, require_count
 from ..model.expressions import Expression
 from ..model.frame import Cases, Frame
 from ..model.graph import Model
@@ -20,6 +20,8 @@ from .space import Copula, Space
 
 BATCH_POINTS = 2**14
 BATCH_NUMBERS = 2**22
+_TAILS = (5, 6, 7, 8, 10, 14)
+"""Distances in standard normal space. An exception nearer than the first is the user's to see."""
 
 
 class _Batch(Frame):
@@ -116,7 +118,7 @@ class Evaluator:
             rows = slice(first, last)
             some_known = {node: _rows(value, rows) for node, value in (known or {}).items()}
             some_u = None if u is None else _rows(u, rows)
-            parts.append(self._batch(nodes, cases.take(rows), space, some_u, some_known, last - first))
+            parts.append(self._tolerant(nodes, cases.take(rows), space, some_u, some_known, last - first))
         return _joined(parts)
 
     def grid(self, nodes: Sequence[Expression], cases: Cases, space: Space, u: Array) -> list[Array]:
@@ -130,7 +132,7 @@ class Evaluator:
             else:
                 case, node = np.divmod(np.arange(first, last), len(u))
                 some_cases, some_u = cases.take(case), u[node]
-            parts.append(self._batch(nodes, some_cases, space, some_u, None, last - first))
+            parts.append(self._tolerant(nodes, some_cases, space, some_u, None, last - first))
         values = map(numbers, nodes, _joined(parts))
         return [value.reshape(cases.rows, len(u), *value.shape[1:]) for value in values]
 
@@ -154,6 +156,35 @@ class Evaluator:
     def _afford(self, nodes: Sequence[Expression], count: int) -> None:
         if count > self.remaining and self._counts(nodes):
             raise Exhausted(f"max_evaluations={self.limit} does not allow the next {count:,} model points.")
+
+    def _tolerant(
+        self, nodes: Sequence[Expression], cases: Cases, space: Space | None, u: Array | None, known: Any, count: int
+    ) -> list[Any]:
+        """A batch. Searches reach far into the tails, and an output that raises only there is undefined there."""
+        try:
+            return self._batch(nodes, cases, space, u, known, count)
+        except ModelError as error:
+            reach = np.abs(spread(u, count)).max(axis=1, initial=0) if u is not None else np.zeros(1)
+            if error.__cause__ is None or known or u is None or reach.max() <= _TAILS[0]:
+                raise
+        tiers, parts, done = np.searchsorted(_TAILS, reach), [], []
+        for tier in np.unique(tiers):
+            rows = np.flatnonzero(tiers == tier)
+            self._afford(nodes, len(rows) + 1)
+            try:
+                parts.append(self._batch(nodes, cases.take(rows), space, spread(u, count)[rows], None, len(rows)))
+            except ModelError:
+                if not tier:
+                    raise
+                break
+            done += rows.tolist()
+        values = _joined(parts or [self._batch(nodes, cases.take(slice(1)), space, 0 * u[:1], None, 1)])
+        filled = [
+            np.full((count, *numbers(node, value).shape[1:]), np.nan) for node, value in zip(nodes, values, strict=True)
+        ]
+        for whole, value in zip(filled, values, strict=True):
+            whole[done] = value[: len(done)]
+        return filled
 
     def _batch(
         self,

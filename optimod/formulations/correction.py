@@ -73,7 +73,7 @@ class Chances:
         """The real failure probability. The same random numbers serve every time, so that corrections settle."""
         record = self._records[guarantee]
         if record.last is None or not np.allclose(np.hstack(record.last[0]), np.hstack(case), rtol=1e-9, atol=0):
-            limit = min(2**19, self.search.evaluator.remaining / (3 + 2 * len(self._records)))
+            limit = min(2**18, self.search.evaluator.remaining / (3 + 2 * len(self._records)))
             modes = self.search.modes([guarantee], case)
             need = Need(_PRECISION, guarantee.failure, limit)
             record.last = case, automatic(modes.margin(case), np.random.default_rng(self._seed), need)
@@ -128,6 +128,16 @@ class Chances:
         self._polished.clear()
         self._records = {one: _Record(last=record.last) for one, record in self._records.items()}
 
+    def misses(self, case: Cases) -> list[Guarantee]:
+        """The constraints whose last measurement was at `case`, and would fail the check."""
+        return [
+            one
+            for one, record in self._records.items()
+            if record.last
+            and self._is_near(record.last[0], case)
+            and record.last[1].lower > allowed(one.failure, ALLOWANCE)
+        ]
+
     def polish(self, case: Cases) -> bool:
         """Hand binding constraints that are far from flat over to sampling. Says whether there were any.
 
@@ -136,12 +146,16 @@ class Chances:
         search = self.search
         if search.method != "auto" or search.evaluator.remaining < 2e6 * len(self._records):
             return False
+        missed = self.misses(case)
         for stand_in, which, guarantee in self._in_charge():
             own, asked = search.modes([guarantee], case), stand_in.betas[which]
             several = (stand_in.indices[stand_in.modes.owners == which] < asked + 1).sum() > 1
             curved = several or own.has_alternatives or abs(asked - guarantee.beta) > 0.25
             affordable = 1 < len(search.box.free) <= 2000 / own.space.dimension and own.steps.max() < 0.01
-            if curved and affordable and asked - 0.5 < stand_in.index(which, case) < asked + 0.02:
+            index = stand_in.index(which, case)
+            # A narrow region of failure can lie between the origin and the stand-in's points, unseen by them.
+            unseen = guarantee in missed and index > asked - 0.02
+            if unseen or (curved and affordable and asked - 0.5 < index < asked + 0.02):
                 self._polished[guarantee.name] = sampled = Sampled(own, [guarantee], case, search.rng)
                 sampled.learn(0, self.measure(guarantee, case), own, case)
                 self._records[guarantee] = _Record()

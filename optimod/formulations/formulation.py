@@ -203,20 +203,22 @@ class Formulation:
         return (settled.violation > 0) == (found.violation > 0) and (is_clear or not move > 2e-3 * scale)
 
     def _polished(self, best: Outcome) -> Outcome:
-        incumbent = self.search.incumbent
+        def standing(outcome: Outcome) -> tuple[bool, bool, float]:
+            is_unsafe = outcome.violation > 0 or any(slot.misses(outcome.row) for slot in self.slots)
+            return is_unsafe, bool(outcome.message), outcome.value
+
+        incumbent, before = self.search.incumbent, standing(best)
         if best.violation == np.inf or not sum(slot.polish(best.row) for slot in self.slots):
             return best
-        polished = self._converge(self.solve(best.row, warm=True, chosen=False), chosen=False)
+        # Only sampling sees why a design that the stand-ins pass is unsafe, and the way out may be long.
+        polished = self.solve(best.row, warm=not before[0] or best.violation > 0, chosen=False)
+        polished = self._converge(polished, chosen=False)
+        is_better = not polished.violation and standing(polished) < before
         for slot in self.slots:
             slot.begin(best.row)
-        if (bool(polished.message), polished.violation > 0, polished.value) < (
-            bool(best.message),
-            best.violation > 0,
-            best.value,
-        ) and not polished.violation:
-            return polished
-        self.search.incumbent = incumbent
-        return best
+        if not is_better:
+            self.search.incumbent = incumbent
+        return polished if is_better else best
 
 
 def _row(block: Block, scale: Array) -> Array:

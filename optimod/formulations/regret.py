@@ -4,6 +4,7 @@ The design is solved for a finite set of scenarios, which bounds the answer from
 that design, in the goal and in each constraint, bound it from above and join the set, until the bounds meet.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -36,6 +37,7 @@ class Models:
             self.members.append(
                 Member.solved(search, box.middle, self.members[-1].own.row if self.members else search.start)
             )
+        self._unranked = list(search.terms.guarantees)
         self._adversaries = [Adversary(search, box) for box in self.boxes if box.free.size]
 
     def _gap(self, value: float) -> float:
@@ -54,13 +56,25 @@ class Models:
 
     def more_regret(self, design: Array) -> list[Member]:
         """New members that give the design more regret than any so far."""
-        search, known, new = self.search, self.regret(design), []
-        for adversary in self._adversaries:
-            scenario, rival, regret = adversary.against(design)
-            member = self.meet(scenario, rival) if regret > known + self._gap(known) else None
-            if member and member.regret(search, design) > known + self._gap(known):
-                new.append(member)
-        return new
+        known = self.regret(design)
+        known += self._gap(known)
+        leads = [adversary.against(design) for adversary in self._adversaries]
+        met = [self.meet(scenario, rival) for scenario, rival, regret in leads if regret > known]
+        met += [self.meet(scenario, design) for scenario in self._mildest(design)]
+        return [member for member in met if member and member.regret(self.search, design) > known]
+
+    def _mildest(self, design: Array) -> Iterator[Array]:
+        """Once, the scenarios that leave each chance constraint the most room, as sampling sees it.
+
+        Rivals gain most there, and the adversary's first-order view can rank the scenarios wrongly.
+        """
+        search = self.search
+        while self._unranked:
+            guarantee = self._unranked.pop()
+            for box in sub_boxes(search.model, [guarantee.condition], search.scenarios):
+                if box.free.size:
+                    modes = search.modes([guarantee], Cases(design[None], box.middle[None]))
+                    yield riskiest(modes, guarantee, design, box, box.middle[None], search.rng, -1)[0]
 
     def worst_objective(self, design: Array) -> tuple[Array, float]:
         """The scenario with the worst objective, and that objective."""

@@ -74,6 +74,10 @@ class Slot:
         changed = estimates and (self.search.estimator.refine(case) or self._offset(case))
         return (self.chances is not None and self.chances.correct(case)) or changed
 
+    def misses(self, row: Array) -> bool:
+        """Whether a chance constraint was measured to fail at `row`."""
+        return self.chances is not None and bool(self.chances.misses(self.cases(row[None])))
+
     def polish(self, row: Array) -> bool:
         """Switch to estimates that are better, but hold only near `row`. Says whether any did."""
         return self.chances is not None and self.chances.polish(self.cases(row[None]))

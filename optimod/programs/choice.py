@@ -10,6 +10,8 @@ from ..errors import SolverError
 from .program import Program
 from .solver import Solution, Solver
 
+_MOST_FOR_EVOLUTION = 10
+
 
 def as_solver(solver: Any) -> Solver:
     """A solver, given by name, class or instance."""
@@ -48,9 +50,16 @@ class Solvers:
         if self.chosen and chosen and (self.chosen.refines or not program.warm):
             return _run(self.chosen, program, rng)
         solver = as_solver("hybrid" if program.integer.any() else "slsqp")
-        if chosen:
-            self.used[solver.name] = None
-        return _run(solver, program, rng)
+        solution = _run(solver, program, rng)
+        if not chosen:
+            return solution
+        self.used[solver.name] = None
+        if solution.rugged and program.size <= _MOST_FOR_EVOLUTION and not program.evaluate(solution.x).equalities.size:
+            evolved = _run(solver := as_solver("differential-evolution"), program, rng)
+            if program.rank(evolved.x) < program.rank(solution.x):
+                self.used[solver.name] = None
+                return evolved
+        return solution
 
 
 def _run(solver: Solver, program: Program, rng: np.random.Generator) -> Solution:

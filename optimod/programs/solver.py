@@ -20,6 +20,8 @@ class Solution:
     message: str = ""
     runner_up: float | None = None
     """The objective of the next best feasible optimum: infinite if the search met none, None if it cannot tell."""
+    rugged: bool = False
+    """Whether a local method met so many optima, or such flat ground, that it may well have missed the best."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from ..uncertainty.sampling import REPLICATES, Sobol, by_replicate, coverage_fac
 from .modes import Margin
 
 _KEPT_FAILURES = 2048
+_CACHED_NUMBERS = 2**15
 
 
 def _width(dimension: int) -> float:
@@ -57,7 +58,7 @@ class Mixture:
             special = spreads > 1.3 * max(np.median(spreads), 1) * (1 + (2 * dimension / count) ** 0.5) ** 2
             mean = failures.mean(axis=0)
             mean = mean - axes[:, special] @ (mean @ axes[:, special])
-            centres = mean + centres @ axes[:, special] @ axes[:, special].T
+            centres = mean + centres[: 1 + 24 * special.sum()] @ axes[:, special] @ axes[:, special].T
             scale = max(spreads[~special].mean() - mean @ mean / dimension, 0.6) ** 0.5
         mixture = Mixture.around(centres, np.ones(len(centres)), scale)
         narrow = max(float(failures.var(axis=0).mean()) ** 0.5, 0.05)
@@ -86,15 +87,25 @@ class Mixture:
         z -= mirrors * (z * mirrors).sum(axis=0)
         return (z * self.scales[parts] + self.centres.T[:, parts]).T
 
+    @cached_property
+    def _exponents(self) -> Array:
+        """Each part's log density over the standard normal one, as coefficients of (u, |u|^2, 1)."""
+        precisions, dimension = self.scales**-2, self.centres.shape[1]
+        constants = (
+            np.log(self.shares) - dimension * np.log(self.scales) - (self.centres**2).sum(axis=1) * precisions / 2
+        )
+        return np.column_stack([self.centres * precisions[:, None], (1 - precisions) / 2, constants])
+
     def weights(self, u: Array) -> Array:
         """The standard normal density over the mixture's."""
-        squares, variances = (u * u).sum(axis=1), self.scales[:, None] ** 2
-        offsets = (
-            np.log(self.shares) - u.shape[1] * np.log(self.scales) - (self.centres**2).sum(axis=1) / 2 / self.scales**2
-        )
-        logs = (self.centres @ u.T - squares / 2) / variances + offsets[:, None]
-        top = logs.max(axis=0)
-        return np.exp(-squares / 2 - top) / np.exp(logs - top).sum(axis=0)
+        terms, weights = np.vstack([u.T, (u * u).sum(axis=1), np.ones(len(u))]), np.empty(len(u))
+        block = max(_CACHED_NUMBERS // len(self.shares), 64)
+        for first in range(0, len(u), block):
+            logs = self._exponents @ terms[:, first : first + block]
+            logs -= (top := logs.max(axis=0))
+            # Single precision is ample here, and several times quicker.
+            weights[first : first + block] = np.exp(-top) / np.exp(logs.astype(np.float32)).sum(axis=0)
+        return weights
 
     def rule(self, count: int, rng: np.random.Generator) -> Rule:
         """Fixed weighted nodes."""
