@@ -1,4 +1,5 @@
 import json
+import pickle
 import random
 from pathlib import Path
 
@@ -160,7 +161,7 @@ def test_the_same_seed_gives_the_same_result():
     first = om.solve(case, seed=4)
     random.random()
     state = random.getstate()
-    assert om.solve(case, seed=4) == first
+    assert om.solve(case, seed=4) == first == pickle.loads(pickle.dumps(first))
     assert random.getstate() == state
 
 

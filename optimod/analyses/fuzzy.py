@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..display import Shown, Summary, Table, cell
 from ..errors import ModelError, UsageError
 from ..evaluation.evaluator import Evaluator
+from ..expensive.learner import warn_if_unbounded
 from ..formulations.scenarios import describe, only, scenario_box
 from ..formulations.terms import expected
 from ..model.goals import Goal
@@ -121,4 +122,5 @@ def alpha_cuts(
         raise UsageError(f"{name} depends on no fuzzy input. Declare one with om.Fuzzy, or use om.propagate.")
     warnings = [] if node is quantity else [f"{name} also has random inputs, so these are the cuts of its mean."]
     envelope = Envelope(Evaluator(model, [node], max_evaluations), node, model.encode(design, [node]), generator(seed))
+    warn_if_unbounded(envelope.evaluator, [node], "alpha_cuts")
     return AlphaCuts(name, quantity.unit, envelope, levels, warnings)

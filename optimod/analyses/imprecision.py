@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..display import Shown, Summary, Table
 from ..evaluation.evaluator import Evaluator
+from ..expensive.learner import warn_if_unbounded
 from ..model.expressions import Condition, Expression
 from ..model.frame import Cases
 from ..model.problem import model_of
@@ -100,4 +101,5 @@ def bounds(
     model = model_of(problem)
     node = model.quantity(name)
     evaluator = Evaluator(model, [node], max_evaluations)
+    warn_if_unbounded(evaluator, [node], "bounds")
     return Bounds(evaluator, node, model.encode(design, [node]), int(generator(seed).integers(2**31)))

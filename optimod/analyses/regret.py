@@ -5,6 +5,7 @@ from typing import Any
 
 from .. import threads
 from ..errors import UsageError
+from ..expensive.learner import warn_if_unbounded
 from ..formulations.check import check
 from ..formulations.hedge import Hedge
 from ..formulations.regret import Models, add_strains, checks_of, first_hedge
@@ -31,6 +32,7 @@ def regret(
     if not search.terms.imprecise:
         raise UsageError(f"{search.model.title} has no imprecise input (OneOf, Interval or Fuzzy), so no regret.")
     row = search.model.encode(design, search.terms.roots)
+    warn_if_unbounded(search.evaluator, search.terms.roots, "regret")
     models = Models(search)
     hedge = first_hedge(Hedge(search), models)
     add_strains(hedge, models, row)

@@ -118,6 +118,10 @@ class Result(Shown):
     _source: Any = field(default=None, repr=False, compare=False)
     """The problem itself, for plots that need the model. A loaded result has none."""
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A problem's class may be one that cannot be pickled.
+        return vars(self) | {"_source": None}
+
     @property
     def history(self) -> pd.DataFrame:
         """Each improvement of the search: the model points so far, the phase, the objective and the violation."""

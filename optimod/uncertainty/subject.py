@@ -1,12 +1,13 @@
 """What every analysis starts from: a problem's quantity at one design."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, plain
-from ..errors import UsageError
+from ..errors import OptimodWarning, UsageError
 from ..evaluation.evaluator import Evaluator, numbers
 from ..evaluation.space import Space
 from ..model.expressions import Expression
@@ -99,6 +100,8 @@ def evaluate(problem: Any, design: Any = None) -> dict[str, Any]:
     row = model.encode(design)
     case = Cases(row[None], model.scenario_box()[2][None])
     values = evaluator(list(nodes.values()), case, known=_means_over_time(evaluator, case))
+    for text in evaluator.runner.warnings():
+        warnings.warn(text, OptimodWarning, stacklevel=2)
 
     def single(node: Expression, value: Any) -> Any:
         if hasattr(node, "value"):
