@@ -1,6 +1,7 @@
 """Numbers with their errors, and the samples that they come from."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -36,7 +37,7 @@ class Sample:
         self.values = values
         self.replicates = replicates
         missing = np.isnan(values)
-        self.undefined = float(missing.mean())
+        self.undefined = np.count_nonzero(missing) / len(values)
         self._defined = values[~missing] if self.undefined else values
 
     def _estimate(self, statistic: Callable[[Array], Any], floor: float = 0.0) -> Estimate:
@@ -52,8 +53,24 @@ class Sample:
 
     def moments(self) -> tuple[Estimate, Estimate]:
         """The mean and the standard deviation."""
-        mean = self._estimate(np.mean)
-        variance = self._estimate(lambda values: np.mean((values - mean) ** 2))
+        return self._moments
+
+    def _average(self, values: Array) -> Estimate:
+        """The mean of one number per point, in a single pass over them."""
+        if self.undefined or len(values) % self.replicates:
+            return Sample(values, self.replicates)._estimate(np.mean)
+        means = np.einsum("ij->j", values.reshape(-1, self.replicates)) * (self.replicates / len(values))
+        return Estimate(means.mean(), standard_error(means))
+
+    @cached_property
+    def _moments(self) -> tuple[Estimate, Estimate]:
+        with np.errstate(invalid="ignore"):
+            # Sums of differences from one value are exact for a constant.
+            shift = self._defined[0] if self._defined.size and np.isfinite(self._defined[0]) else 0.0
+            offset = self._average(rest := self.values - shift)
+            mean = Estimate(shift + offset, offset.error)
+            rest -= offset
+            variance = self._average(np.square(rest, out=rest))
         if variance <= (1e-15 * mean) ** 2:
             return mean, Estimate(0.0)
         return mean, Estimate(variance**0.5, variance.error / (2 * variance**0.5))
