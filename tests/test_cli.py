@@ -1,4 +1,8 @@
 import json
+import os
+import subprocess
+import sys
+from functools import partial
 
 import pytest
 from pytest import approx
@@ -76,3 +80,11 @@ def test_mistakes_get_a_message_and_no_traceback(run, words, message):
     code, out, err = run("solve", *words)
     assert (code, out) == (2, "")
     assert message in err and "Traceback" not in err
+
+
+def test_a_terminal_without_unicode_still_gets_the_result(tmp_path):
+    (tmp_path / "gap.py").write_text(FILE.replace("om.Real(0, 3)", "om.Real(0, 3, unit='\\u03a9')"))
+    command, environment = [sys.executable, "-m", "optimod", "solve", "gap.py:Gap"], {"PYTHONIOENCODING": "ascii"}
+    run = partial(subprocess.check_output, cwd=tmp_path, env=os.environ | environment, text=True)
+    assert "\\u03a9" in run(command)
+    assert json.loads(run([*command, "--json"]))["problem"]["declarations"][0]["unit"] == "\u03a9"

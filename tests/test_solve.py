@@ -211,3 +211,8 @@ def test_format_version_1_still_opens():
 def test_rugged_ground_is_handed_to_evolution(function):
     x = om.Real(-5.12, 4, size=2)
     assert om.solve(problem(x=x, goal=om.Minimize(function(x))), seed=0).objective == approx(0, abs=1e-6)
+
+
+def test_undefined_designs_are_avoided_and_reported():
+    result = minimise(lambda x: np.sqrt(x - 4), 0, 5)
+    assert result.design["x"] >= 4 and "undefined" in result.warnings[0]

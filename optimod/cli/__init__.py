@@ -1,6 +1,7 @@
 """The `optimod` command. Commands import what they need when they run, so that `--help` is quick."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -22,6 +23,9 @@ def parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit with 0 on success, 1 if a solve ended otherwise than `solved`, 2 for a mistake, and 130 on Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that lacks a character of a name or a unit must not cost the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():

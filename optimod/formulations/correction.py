@@ -17,6 +17,10 @@ from .terms import Guarantee
 _STAND_INS: dict[str, type[StandIn]] = {"fosm": SecondMoment, "form": Nested, "sampling": Sampled}
 _PRECISION = 0.008
 _AIM = 0.99
+_BINDING = 0.02
+"""A constraint binds if its index is this near to the one asked."""
+_REACH = 1.5
+"""The largest step of one correction. A constraint that is further off cannot be helped by one."""
 
 
 @dataclass
@@ -80,40 +84,30 @@ class Chances:
         return record.last[1]
 
     def _correct(self, stand_in: Shifted | Sampled, which: int, guarantee: Guarantee, case: Cases) -> bool:
+        """`asked` is the index that the stand-in imposes, and `index` the one that it finds at the solution."""
         record, target, asked = self._records[guarantee], guarantee.failure, stand_in.betas[which]
         index = stand_in.index(which, case)
-        if (
-            record.last
-            and index > asked + 1
-            and record.last[1].upper < target / 10
-            and self._is_near(record.last[0], case)
-        ):
+        was_far_inside = record.last and record.last[1].upper < target / 10 and self._is_near(record.last[0], case)
+        if was_far_inside and index > asked + 1:
             return False
         found = self.measure(guarantee, case)
         if stand_in.learn(which, found, self.search.modes([guarantee], case), case):
             record.unsafe, record.safe = -np.inf, np.inf
             return True
-        # The less precise the measurement, the further inside the target, so that the check will pass.
-        doubt = (
-            min(found.precision, 0.3) if abs(found.probability - target) < 8 * (found.upper - found.lower) / 2 else 0
-        )
-        aim = min(_AIM, ALLOWANCE / (1 + 2.7 * doubt))
-        too_risky = found.probability > allowed(target, aim + 0.013)
-        binds = index < asked + 0.02
-        if not too_risky and binds and found.probability > allowed(target, aim - 0.012 - doubt / 2):
+        least, aim, most = _window(found, target)
+        too_risky, binds = found.probability > most, abs(index - asked) < _BINDING
+        if too_risky:
+            worth_it = index >= asked - _REACH
+        elif index < asked + _BINDING:
+            worth_it = found.probability <= least
+        else:
+            # Slack can still cost something if it keeps a whole number from its next value.
+            worth_it = self.search.box.integer.any() and record.corrections < 3 and index < asked + _REACH
+        if not worth_it:
             return False
-        if (
-            not too_risky
-            and not binds
-            and not (self.search.box.integer.any() and record.corrections < 3 and index < asked + 1.5)
-        ):
-            return False
-        if too_risky and index < asked - 1.5:
-            return False  # out of reach, whatever the correction
-        wanted = asked + np.clip(index - asked - ndtri(allowed(target, aim)) - np.clip(found.beta, -99, 99), -0.7, 1.5)
-        if abs(index - asked) < 0.02:
-            wanted = _bracketed(record, asked, wanted, too_risky)
-        if abs(wanted - asked) < (1e-3 if abs(index - asked) < 0.02 else 0.02) or not -8 < wanted < guarantee.beta + 12:
+        wanted = asked + np.clip(index - asked - ndtri(aim) - np.clip(found.beta, -99, 99), -0.7, _REACH)
+        wanted = _bracketed(record, asked, wanted, too_risky) if binds else wanted
+        if abs(wanted - asked) < (1e-3 if binds else _BINDING) or not -8 < wanted < guarantee.beta + 12:
             return False
         stand_in.betas[which] = wanted
         record.corrections += 1
@@ -154,12 +148,23 @@ class Chances:
             affordable = 1 < len(search.box.free) <= 2000 / own.space.dimension and own.steps.max() < 0.01
             index = stand_in.index(which, case)
             # A narrow region of failure can lie between the origin and the stand-in's points, unseen by them.
-            unseen = guarantee in missed and index > asked - 0.02
-            if unseen or (curved and affordable and asked - 0.5 < index < asked + 0.02):
+            unseen = guarantee in missed and index > asked - _BINDING
+            if unseen or (curved and affordable and asked - 0.5 < index < asked + _BINDING):
                 self._polished[guarantee.name] = sampled = Sampled(own, [guarantee], case, search.rng)
                 sampled.learn(0, self.measure(guarantee, case), own, case)
                 self._records[guarantee] = _Record()
         return bool(self._polished)
+
+
+def _window(found: Failure, target: float) -> tuple[float, float, float]:
+    """The least failure probability to accept, the one to aim at, and the most to accept.
+
+    The less precise the measurement, the further they lie inside the target, so that the check will pass.
+    """
+    is_close = abs(found.probability - target) < 4 * (found.upper - found.lower)
+    doubt = min(found.precision, 0.3) if is_close else 0
+    aim = min(_AIM, ALLOWANCE / (1 + 2.7 * doubt))
+    return allowed(target, aim - 0.012 - doubt / 2), allowed(target, aim), allowed(target, aim + 0.013)
 
 
 def _bracketed(record: _Record, asked: float, wanted: float, too_risky: bool) -> float:

@@ -107,6 +107,8 @@ class Formulation:
                 recent[key] = values, pieces, blocks
             if self.of_designs and not is_symbolic(x):
                 rank = min(ranks := values.ranks)
+                if max(ranks)[1] == np.inf:
+                    search.warn("The model is undefined (NaN or infinite) at some designs, which the search avoided.")
                 if rank < best[0]:
                     index = ranks.index(rank)
                     self._keep(rows, objectives, blocks, index)

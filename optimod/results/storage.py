@@ -45,7 +45,7 @@ def _restored(entry: dict[str, Any]) -> Any:
 
 
 def dumps(value: Any) -> str:
-    return json.dumps(jsonable(value), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+    return json.dumps(jsonable(value), indent=1, allow_nan=False) + "\n"
 
 
 def loads(text: str | bytes) -> Any:
@@ -87,11 +87,17 @@ def load(path: PathLike) -> Result:
         entries = loads(Path(path).read_bytes())
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from error
+    except UnicodeDecodeError as error:
+        raise DataError(
+            f"{path} is not UTF-8 text (byte {error.start}). If it was edited, save it as UTF-8."
+        ) from error
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise DataError(f"{path} is not valid JSON, or was cut short: {error}") from error
     if not isinstance(entries, dict) or entries.get("format") != FORMAT:
         raise DataError(f"{path} is not an optimod result.")
-    if entries.get("version") != VERSION:
+    if not isinstance(entries.get("version"), int | float):
+        raise DataError(f"{path} is damaged: its format version is not a number.")
+    if entries["version"] != VERSION:
         raise DataError(
             f"{path} has format version {entries.get('version')!r}, and this release reads version {VERSION}. "
             "A newer optimod can read it."
