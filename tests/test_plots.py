@@ -251,8 +251,8 @@ def test_no_plot_runs_an_expensive_output(plane):
         (replace(plane, _source=Costly()), ["convergence", "failures"]),
         (om.propagate(Costly(), "run", design, "tensor", order=2), []),
         (om.propagate(Costly(), "run", design, "taylor"), ["distribution", "cdf"]),
-        (om.bounds(vague, "run", design), []),
-        (om.alpha_cuts(vague, "run", design, levels=[0]), ["membership"]),
+        (om.bounds(vague, "run", design, max_evaluations=10**7), []),
+        (om.alpha_cuts(vague, "run", design, levels=[0], max_evaluations=10**7), ["membership"]),
     ]
     calls.clear()
     for result, kinds in expected:

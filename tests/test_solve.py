@@ -201,6 +201,9 @@ def test_format_version_1_still_opens():
     result = om.load(Path(__file__).parent / "fixtures" / "result-v1.json")
     assert (result.status, result.design["speed"]) == ("solved", approx(5.5361, rel=1e-3))
     assert len(result.regret.table) == 4
+    checked = om.load(Path(__file__).parent / "fixtures" / "result-v1-chance.json").constraints["g1"]
+    assert checked.satisfied and checked.interval[0] <= checked.probability <= checked.interval[1]
+    assert checked.target == approx(norm.cdf(3))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,6 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from ..errors import UsageError
@@ -23,7 +22,7 @@ _MODULES = ("solves", "distributions", "shares", "surrogates", "studies", "bench
 
 def _functions(result: Any) -> dict[str, Callable[..., None]]:
     names = [f"{__name__}.{name}" for name in _MODULES]
-    plots = {key: value for name in names if find_spec(name) for key, value in import_module(name).PLOTS.items()}
+    plots = {key: value for name in names for key, value in import_module(name).PLOTS.items()}
     return next((plots[cls.__name__] for cls in type(result).__mro__ if cls.__name__ in plots), {})
 
 

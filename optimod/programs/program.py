@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..uncertainty.sampling import latin_hypercube
 
 FEASIBLE = 1e-7
 """The scaled violation up to which a point counts as feasible."""
@@ -97,7 +98,7 @@ class Program:
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Well-spread points. About a tenth of the real coordinates lie on a bound, as optima often do."""
-        unit = (rng.random((count, self.size)).argsort(axis=0) + rng.random((count, self.size))) / count
+        unit = latin_hypercube(count, self.size, rng)
         return self.admissible(np.where(self.integer, unit * (self.upper + 1) - 0.5, unit * 1.1 - 0.05))
 
     def restricted(self, x: Array, free: Array) -> Program:
