@@ -220,6 +220,7 @@ RULES: dict[str, Callable[..., Any]] = {
     "negative": negative,
     "positive": lambda a: a,
     "conjugate": lambda a: a,
+    "real": lambda a: a,
     "reciprocal": lambda a: divide(1.0, a),
     "square": lambda a: power(a, 2.0),
     "cbrt": lambda a: power(a, 1 / 3),
