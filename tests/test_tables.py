@@ -56,6 +56,8 @@ SAVED = {
     "spelt dates": dated("2 Jan 2024", '"January 3, 2024"', "14-FEB-2024 12:00 AM"),
     "records": json.dumps(pd.DataFrame(EXPECTED | {"date": DAYS}).to_dict("records")),
     "json columns": json.dumps(EXPECTED | {"date": DAYS}),
+    "commented json": "// Gauge 7\n" + json.dumps(EXPECTED | {"date": DAYS}, indent=1),
+    "fenced json": "```json\n" + json.dumps(EXPECTED | {"date": DAYS}) + "\n```\n",
 }
 
 
@@ -63,6 +65,11 @@ SAVED = {
 @pytest.mark.parametrize("name", SAVED)
 def test_every_way_of_saving_gives_the_same_table(save, name):
     assert om.read_table(save(SAVED[name]), columns=list(EXPECTED)).to_dict("list") == EXPECTED
+
+
+def test_units_in_brackets_under_a_comment_are_not_json(save):
+    table = om.read_table(save("# ratio and length\n[-],[m]\n1,2.5\n3,4.5\n"))
+    assert table.to_numpy().tolist() == [[1, 2.5], [3, 4.5]]
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,8 @@ _FOREIGN = {
     b"%PDF": "a PDF document. Export the table as CSV",
 }
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+_AROUND_JSON = re.compile(r"(?m)^[ \t]*(//|#|```).*")
+"""Comment lines and code fences. No JSON text spans lines, so none of these can be part of a value."""
 _NUMERIC = re.compile(r"[-+\u2212]?[\d.,]*\d(?:[eE][-+]?\d+)?")
 
 
@@ -96,12 +98,13 @@ def decode(path: PathLike, raw: bytes, encoding: str | None, remarks: list[str])
 
 
 def is_json(text: str) -> bool:
-    return bool(re.match(r'\s*(\{\s*["}]|\[\s*([\[{"\]]|(null|[-\d.eE+]+)\s*[,\]]))', text))
+    start = _AROUND_JSON.sub("", text[:100_000])
+    return bool(re.match(r'\s*(\{\s*["}]|\[\s*([\[{"\]]|(null|[-\d.eE+]+)\s*(,|\]\s*$)))', start))
 
 
 def parse_json(path: PathLike, text: str) -> Any:
     try:
-        return json.loads(text)
+        return json.loads(_AROUND_JSON.sub("", text))
     except (ValueError, RecursionError) as error:
         raise DataError(f"{path} is not valid JSON, or was cut short: {error}.") from None
 
