@@ -49,7 +49,7 @@ def once(external, **values):
 
 
 def reading(content, entry):
-    Path("given").write_text(content)
+    Path("given").write_bytes(content if isinstance(content, bytes) else content.encode())
     return once(script("import os; os.rename('given', 'out')", files="given", read={"y": {"file": "out"} | entry}))["y"]
 
 
@@ -133,6 +133,7 @@ PATTERN = {"pattern": Y["y"]}
     ("content", "entry", "expected"),
     [
         ("y = -1.5D+03\r\n", PATTERN, -1500),
+        ("y = 1.5\r\n".encode("utf-16"), PATTERN, 1.5),
         ("y = 0.25-100\n", PATTERN, 0.25e-100),
         ("y = ***\ny = 2\ny = 3\n", PATTERN | {"index": -1}, 3),
         ("y = 1\ny = 2\ny = 3\n", PATTERN | {"index": 1}, 2),

@@ -1,5 +1,6 @@
 """Reads one number from what a program left behind. Whatever is in doubt raises a DataError."""
 
+import codecs
 import math
 import mmap
 import re
@@ -77,7 +78,9 @@ class Reader:
 
     def _search(self, path: Path) -> float:
         # Mapped, so that a log of any size can be searched.
-        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
+            is_wide = mapped[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # As PowerShell writes.
+            text = decode(self.file, read_bytes(path), None, []).encode() if is_wide else mapped
             if self.index is not None and self.index < 0 and text[-1:] not in b"\r\n":
                 self._refuse_open_end()  # The true last match may be what was lost.
             spans = (match.span(1) for match in self._pattern().finditer(text))
@@ -86,7 +89,7 @@ class Reader:
             finally:
                 spans.close()  # The search must let go of the map before that can close.
 
-    def _captured(self, text: mmap.mmap, start: int, end: int) -> float:
+    def _captured(self, text: mmap.mmap | bytes, start: int, end: int) -> float:
         raw = text[start : min(end, start + 400)]
         value = self._number(raw.decode(errors="replace"))
         before, after = text[max(0, start - 3) : start], text[end : end + 4]
