@@ -39,6 +39,24 @@ def test_all_candidates_of_the_turbine_share_their_runs():
     assert result.regret.maximum == approx(13_707, rel=0.02)
 
 
+def test_a_chance_constraint_holds_under_candidates_whose_own_designs_differ():
+    class Strut(om.Problem):
+        size = om.Real(1, 10)
+        load = om.OneOf(om.Normal(100, 10), om.Normal(90, 20))
+
+        @om.output(expensive=True)
+        def stress(self):
+            return self.load / self.size**1.5
+
+        slim = om.Minimize(size)
+        holds = om.Chance(stress <= 20, beta=3)
+
+    mild, harsh = (((mean + 3 * std) / 20) ** (2 / 3) for mean, std in [(100, 10), (90, 20)])
+    result = om.solve(Strut(), seed=1)
+    assert (result.status, result.design["size"]) == ("solved", approx(harsh, rel=2e-3))
+    assert result.regret.maximum == approx(harsh - mild, rel=0.02)
+
+
 def test_the_value_comes_from_the_real_model():
     y, calls = counted(lambda self: (self.x - 2) ** 2 + 5, expensive=True, vectorized=False)
     result = om.solve(problem(x=om.Real(-5, 7), y=y, goal=om.Minimize(y)), seed=0)

@@ -147,7 +147,8 @@ class Campaign:
                     focus, _, is_near = on_limit_state(
                         (one, "own"), self.search.modes([one], case), case, one.failure, self.rng
                     )
-                    yield from [replace(focus, tolerance=5 * focus.tolerance)] * is_near
+                    if is_near:
+                        yield replace(focus, tolerance=5 * focus.tolerance)
         designs = np.array([design] * max(len(members), 1) + [member.own.row for member in members])
         some = scenarios[self.rng.integers(len(scenarios), size=CANDIDATES)]
         for statistic, node in self._operands.items():
