@@ -183,3 +183,24 @@ def test_an_exception_far_in_a_tail_does_not_end_the_analysis():
     assert om.reliability(case, "low", seed=0).failure_probability == approx(norm.sf(5), rel=0.03)
     with pytest.raises(om.ModelError, match=r"math domain|nonnegative"):
         om.reliability(case.replace(modulus=om.Normal(100, 40)), "low", seed=0)
+
+
+@pytest.mark.parametrize("start", [60, 190])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_cheaper_side_of_a_resonance_is_found_from_either(start, seed):
+    class Mount(om.Problem):
+        stiffness = om.Real(50, 200, start=start)
+        built = om.Normal(stiffness, cov=0.03)
+        speed = om.Uniform(9.5, 10.5)
+        change = om.Minimize((stiffness - 98) ** 2)
+        quiet = om.Chance(1 / np.sqrt((built - speed**2) ** 2 + (0.2 * speed) ** 2) <= 0.1, probability=0.999)
+
+    speeds = np.linspace(9.5, 10.5, 4001)
+    half = np.sqrt(100 - (0.2 * speeds) ** 2)
+
+    def excess(k):
+        return np.mean(norm.cdf(speeds**2 + half, k, 0.03 * k) - norm.cdf(speeds**2 - half, k, 0.03 * k)) - 1e-3
+
+    best = min(optimize.brentq(excess, 50, 100), optimize.brentq(excess, 100, 200), key=lambda k: abs(k - 98))
+    result = om.solve(Mount(), seed=seed)
+    assert (result.status, result.design["stiffness"]) == ("solved", approx(best, rel=1e-3))

@@ -39,6 +39,19 @@ def test_maximising_and_the_worst_case():
     assert (worst.design["d"], worst.objective, worst.regret.maximum) == approx((4, 80, 10), rel=1e-4)
 
 
+def test_the_regret_of_a_quantile():
+    class Buffer(om.Problem):
+        size = om.Real(1, 30)
+        demand = om.Normal(om.Interval(80, 120), 10)
+        cost = om.Minimize(size + om.quantile(demand / size, 0.9))
+
+    # A cost of size + q / size is least at sqrt(q), and the two ends' regrets are equal halfway between their roots.
+    low, high = np.sqrt(np.array([80, 120]) + 10 * norm.ppf(0.9))
+    result = om.solve(Buffer(), seed=0)
+    assert (result.status, result.design["size"]) == ("solved", approx((low + high) / 2, rel=1e-3))
+    assert result.regret.maximum == approx((high - low) ** 2 / (2 * (low + high)), rel=1e-2)
+
+
 def test_the_regret_of_a_given_design():
     found = om.regret(Gain(), {"d": 3.2612}, seed=0)
     assert found.maximum == approx(6.706, abs=2e-3)

@@ -16,7 +16,7 @@ from .slot import Slot
 OBJECTIVE = "objective"
 _CYCLES = 60
 _UPDATES = 8
-_ROUNDS = 3
+_ROUNDS = 4
 
 
 class Outcome(NamedTuple):
@@ -182,6 +182,8 @@ class Formulation:
     def settle(self, start: Array) -> Outcome:
         """Search globally, converge locally, and repeat if the estimates changed much on the way."""
         best = None
+        for slot in self.slots:
+            slot.coarsen(start)
         for _ in range(_ROUNDS):
             for slot in self.slots:
                 slot.begin(start)
@@ -189,6 +191,10 @@ class Formulation:
             if best and self.box.distance(found.row, best.row) < 1e-3:
                 break
             settled = self._converge(found)
+            if best and found.rank < best.rank and self.box.distance(settled.row, best.row) < 1e-3:
+                # The local solves leapt back to the known optimum, so the region that was found is still untried.
+                best = settled
+                continue
             if best and settled.rank >= best.rank:
                 best = self._converge(self.solve(best.row, warm=True))
                 break

@@ -32,6 +32,7 @@ class Slot:
         self.has_objective = objective
         self.requirements = [one for one in search.terms.requirements if constraints is None or one in constraints]
         self.guarantees = [one for one in search.terms.guarantees if constraints is None or one in constraints]
+        self._estimates = objective or any(one.statistics for one in self.requirements)
         self.chances: Chances | None = None
         self._offsets: dict[Requirement, Array] = {}
         self._offset_seed = int(search.rng.integers(2**31))
@@ -67,11 +68,15 @@ class Slot:
         """Move the cheap estimates to a solution. Says whether the Program has changed."""
         return self.chances is not None and self.chances.update(self.cases(row[None]))
 
+    def coarsen(self, row: Array) -> None:
+        """Use cheap estimates of the statistics until `sharpen` is called."""
+        if self._estimates:
+            self.search.estimator.coarsen(self.cases(row[None]))
+
     def sharpen(self, row: Array) -> bool:
         """Correct the estimates by larger samples at a solution. Says whether the Program has changed."""
         case = self.cases(row[None])
-        estimates = self.has_objective or any(one.statistics for one in self.requirements)
-        changed = estimates and (self.search.estimator.refine(case) or self._offset(case))
+        changed = self._estimates and (self.search.estimator.refine(case) or self._offset(case))
         return (self.chances is not None and self.chances.correct(case)) or changed
 
     def misses(self, row: Array) -> bool:

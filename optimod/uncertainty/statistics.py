@@ -216,6 +216,13 @@ class Estimator:
         sampled, values = group.sampled(case, count, self.rng), group.at(case, choice.rule)
         return all(sampled[one].agrees(one, values[one], 1e-3) for one in group.statistics)
 
+    def coarsen(self, case: Cases) -> None:
+        """Go back to few Sobol points, which are enough to tell where the optima lie. `refine` undoes this."""
+        for group in self.groups:
+            choice = self._choices.get(key := self._key(group, case))
+            if choice and choice.probes is None:
+                self._choices[key] = self._sobol(group, _ROUGH)
+
     def refine(self, case: Cases) -> bool:
         """Improve the rules that are too coarse at a solution. Says whether any changed."""
         changed = False

@@ -40,19 +40,24 @@ def summarise(kind: str, level: float, values: Array, weights: Array, *, smooth:
     values = np.where(missing, 0, values)
     if kind == "probability":
         return _probability(values, weights, smooth) + undefined
-    order = values.argsort(axis=1)
-    shares = np.take_along_axis(np.broadcast_to(weights, values.shape), order, axis=1)
+    values, shares = _sorted(values, weights)
     edges = np.minimum(shares.cumsum(axis=1), 1)
-    if kind == "cvar":
-        below = np.maximum(edges - level, 0) / (1 - level)
-    elif smooth:
-        # Harrell and Davis's estimator: every value near the level has a say.
+    below = np.maximum(edges - level, 0) / (1 - level) if kind == "cvar" else (edges >= level).astype(float)
+    if kind == "quantile" and smooth:
+        # Harrell and Davis's estimator: every value near the level has a say. Ten deviations off, it is under 1e-16.
         count = max(values.shape[1], 400 / min(level, 1 - level))
-        below = betainc(level * count, (1 - level) * count, edges)
-    else:
-        below = (edges >= level).astype(float)
+        near = np.abs(edges - level) < 10 * np.sqrt(level * (1 - level) / count)
+        below[near] = betainc(level * count, (1 - level) * count, edges[near])
     say = np.diff(below, axis=1, prepend=0)
-    return (np.where(say > 0, np.take_along_axis(values, order, axis=1), 0) * say).sum(axis=1) + undefined
+    return (np.where(say > 0, values, 0) * say).sum(axis=1) + undefined
+
+
+def _sorted(values: Array, weights: Array) -> tuple[Array, Array]:
+    """The values in rising order, and their weights. Equal weights stay one row, which all cases share."""
+    if weights.min() == weights.max():
+        return np.sort(values, axis=1), weights
+    order = values.argsort(axis=1)
+    return np.take_along_axis(values, order, axis=1), weights.ravel()[order]
 
 
 def _probability(margins: Array, weights: Array, smooth: bool) -> Array:
