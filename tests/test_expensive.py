@@ -65,6 +65,35 @@ def test_the_value_comes_from_the_real_model():
     assert runs(result) == sum(calls) < 40
 
 
+@pytest.mark.parametrize(
+    ("value", "two"),
+    [
+        (2.0, lambda k: k),
+        (np.eye(2), np.trace),
+        ({"curve": np.array([1, 0.5, 0.5])}, lambda k: k["curve"].sum()),
+        (np.array(["a", "b"]), len),
+    ],
+)
+def test_a_new_target_reuses_stored_runs_whatever_parameter_they_read(tmp_path, value, two):
+    class Strut(om.Problem):
+        size = om.Real(1, 10)
+        load = om.Normal(100, 10)
+        beta = om.Parameter(3)
+        factor = om.Parameter(value)
+
+        @om.output(expensive=True, vectorized=False)
+        def stress(self):
+            return two(self.factor) * self.load / self.size**1.5
+
+        slim = om.Minimize(size)
+        holds = om.Chance(stress <= 20, beta=beta)
+
+    first, second = (om.solve(Strut(beta=beta), seed=1, store=tmp_path / "runs.db") for beta in (3, 2))
+    assert (first.status, second.status) == ("solved", "solved")
+    assert (first.objective, second.objective) == approx((13 ** (2 / 3), 12 ** (2 / 3)), rel=2e-3)
+    assert runs(second) < runs(first) and "from the store" in second.message
+
+
 def test_discrete_variables_and_constraints_on_chained_outputs():
     class Strut(om.Problem):
         metal = om.Choice(["steel", "alloy"])

@@ -60,7 +60,10 @@ class Ledger:
         self.store.add(self._number, set(map(json.dumps, {run.reads for run in runs})), rows)
 
     def earlier(self, sources: list[Expression], last_run: int) -> tuple[dict[Expression, Any], list[Run]] | None:
-        """The latest successful runs that the problem, with its present parameters and options, could have made."""
+        """The latest successful runs that the problem, with its present parameters and options, could have made.
+
+        The values of their sources leave out the parameters.
+        """
         fixed = {node: node.compute() for node in sources if isinstance(node, Parameter)}
         (present,) = self.inputs(dict(fixed.items()), 1)
         options = {
@@ -80,7 +83,7 @@ class Ledger:
         kept = kept[:EARLIER_RUNS][::-1]
         # The order in which workers finished must not matter.
         kept.sort(key=lambda entry: json.dumps(entry[0], sort_keys=True))
-        values: dict[Expression, Any] = dict(fixed.items())
+        values: dict[Expression, Any] = {}
         for node in sources:
             column = [inputs[node.path] for inputs, _ in kept]
             if isinstance(node, Choice) and node in options:

@@ -11,10 +11,11 @@ from ..evaluation.evaluator import Evaluator
 from ..model.expressions import Expression
 from ..model.frame import Cases, Frame
 from ..model.outputs import Output
+from ..model.variables import Parameter
 from .process import Process
 
 Values = dict[Expression, Any]
-"""What an output reads, at some points."""
+"""What an output reads, at some points. Parameters are left out: they never vary, and may be arrays of any shape."""
 _EXACT_UP_TO = 256
 
 
@@ -80,7 +81,8 @@ class Emulator:
     def _choose_inputs(self) -> None:
         model, runner = self.evaluator.model, self.evaluator.real.runner
         names = runner.reads(self.output) if self.output.reads is None else self.output.reads
-        self.inputs = [model.nodes[name] for name in sorted(names)] if names else list(self.pool)
+        nodes = [model.nodes[name] for name in sorted(names)] if names else list(self.pool)
+        self.inputs = [node for node in nodes if not isinstance(node, Parameter)]
         arrays = list(self._arrays(self.pool))
         self._labels = [
             None if one.dtype.kind in "fiub" else list({repr(x): x for x in one}.values()) for one in arrays

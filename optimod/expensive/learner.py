@@ -14,6 +14,7 @@ from ..evaluation.space import Space
 from ..model.frame import Cases
 from ..model.graph import Model
 from ..model.outputs import Output
+from ..model.variables import Parameter
 from ..uncertainty.sampling import farthest, latin_hypercube
 from .emulator import Emulated, Emulator, Values, arrays_in, joined, taken
 from .focus import Focus
@@ -59,7 +60,7 @@ class Learner:
         return 80 + 40 * self.dimension + 4 * self.batch
 
     def _sources(self, output: Output, cases: Cases, space: Space | None, u: Array | None) -> Values:
-        nodes = self.real.runner.sources(output)
+        nodes = [node for node in self.real.runner.sources(output) if not isinstance(node, Parameter)]
         return dict(zip(nodes, self.evaluator(nodes, cases, space, u), strict=True))
 
     def start(self, cases: Cases, reach: float) -> None:
@@ -105,8 +106,10 @@ class Learner:
         rows = np.flatnonzero(~np.any([np.zeros(count, dtype=bool), *broken], axis=0))
         if len(rows):
             sources = taken(sources, rows)
+            runner, output = self.real.runner, emulator.output
+            fixed: Values = {node: node.compute() for node in runner.sources(output) if isinstance(node, Parameter)}
             with threads.single(False):
-                result = self.real.runner.run(emulator.output, sources, len(rows))
+                result = runner.run(output, sources | fixed, len(rows))
             emulator.add(sources, result, len(rows))
 
     def run(self, foci: list[Focus]) -> list[Array]:
