@@ -94,6 +94,26 @@ def test_a_new_target_reuses_stored_runs_whatever_parameter_they_read(tmp_path, 
     assert runs(second) < runs(first) and "from the store" in second.message
 
 
+def test_an_input_without_scatter(tmp_path):
+    class Strut(om.Problem):
+        size = om.Real(1, 10)
+        load = om.Normal(100, 0)
+
+        @om.output(expensive=True)
+        def stress(self):
+            return self.load / self.size**1.5
+
+        cost = om.Minimize(size + 0.01 * om.mean(stress))
+        holds = om.Chance(stress <= 20, probability=0.99)
+
+    for strut, best in [(Strut(), 5 ** (2 / 3)), (Strut(holds=None), 1.5**0.4)]:
+        result = om.solve(strut, seed=1)
+        assert (result.status, result.design["size"]) == ("solved", approx(best, rel=2e-3))
+    options = {"design": {"size": 4}, "seed": 1, "store": tmp_path / "runs.db"}
+    assert om.propagate(Strut(), "stress", **options).mean == approx(12.5)
+    assert om.reliability(Strut(), "holds", **options).failure_probability == 0
+
+
 def test_discrete_variables_and_constraints_on_chained_outputs():
     class Strut(om.Problem):
         metal = om.Choice(["steel", "alloy"])

@@ -58,8 +58,10 @@ def _reader(evaluator: Evaluator, nodes: list[Expression], space: Space | None) 
 
 
 def _spread(values: Array) -> Array:
+    """The deviation of each column; for one that does not scatter at all, a hundredth of its size."""
     finite = np.ma.masked_invalid(values)
-    return np.ma.filled(np.maximum(finite.std(axis=0), 1e-9 * np.abs(finite).max(axis=0)) + 1e-300, 1.0)
+    deviation, size = finite.std(axis=0), np.abs(finite).max(axis=0)
+    return np.ma.filled(np.ma.where(deviation > 1e-9 * size, deviation, size / 100) + 1e-300, 1.0)
 
 
 def on_distribution(

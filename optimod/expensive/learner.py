@@ -77,7 +77,8 @@ class Learner:
                 count = int(min(wanted, POOL, max(self.real.remaining // 2, 1)))
                 rows = farthest(emulator.features(pool, POOL), emulator.x if emulator.count else None, count)
                 self._pay(len(rows))
-            self._learn(emulator, taken(pool, rows), len(rows))
+            if len(rows):  # The store may hold every point that there is.
+                self._learn(emulator, taken(pool, rows), len(rows))
 
     def _inherit(self, emulator: Emulator) -> None:
         if (earlier := self.real.runner.earlier(emulator.output)) is None:

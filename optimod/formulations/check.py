@@ -126,8 +126,8 @@ def _second_opinion(
     """Fresh Sobol samples, larger ones for as long as they disagree with the search."""
     for count in _EXACT_SAMPLES if exact else _ROUGH_SAMPLES:
         sampled = group.sampled(case, int(max(min(count, budget), 4 * REPLICATES)), rng)
-        slack = 2e-3 if exact else 2e-2
-        disputed = {one for one, found in sampled.items() if not found.agrees(one, known[one], slack)}
+        slack, noise = 2e-3 if exact else 2e-2, group.evaluator.noise
+        disputed = {one for one, found in sampled.items() if not found.agrees(one, known[one], slack, noise)}
         budget -= count
         if not disputed or budget < count or any(sampled[one].undefined for one in disputed):
             break

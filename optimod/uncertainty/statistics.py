@@ -105,10 +105,10 @@ class Sampled:
     spread: Array
     undefined: float
 
-    def agrees(self, statistic: Statistic, other: Array, slack: float) -> bool:
-        """Whether `other` is within five standard errors, plus `slack` deviations of the quantity."""
+    def agrees(self, statistic: Statistic, other: Array, slack: float, noise: float) -> bool:
+        """Whether `other` is within five standard errors, plus `slack` deviations and the model's `noise`."""
         size = self.spread if statistic.kind != "probability" else 5 * np.minimum(self.value, 1 - self.value) + 1e-6
-        allowed = 5 * standard_error(self.replicates) + slack * size + 1e-12 * np.abs(other)
+        allowed = 5 * standard_error(self.replicates) + slack * size + 1e3 * noise * np.abs(other)
         return bool((np.abs(self.value - other) <= allowed).all())
 
 
@@ -214,7 +214,7 @@ class Estimator:
         """Whether a sample bears the rule out."""
         count = int(min(2 * _ROUGH, group.evaluator.remaining / 10))
         sampled, values = group.sampled(case, count, self.rng), group.at(case, choice.rule)
-        return all(sampled[one].agrees(one, values[one], 1e-3) for one in group.statistics)
+        return all(sampled[one].agrees(one, values[one], 1e-3, group.evaluator.noise) for one in group.statistics)
 
     def coarsen(self, case: Cases) -> None:
         """Go back to few Sobol points, which are enough to tell where the optima lie. `refine` undoes this."""
