@@ -5,7 +5,7 @@ import pytest
 from helpers import counted, problem
 from limit_states import BENCHMARKS, miss
 from pytest import approx
-from scipy import optimize
+from scipy import ndimage, optimize
 from scipy.stats import norm
 
 import optimod as om
@@ -204,3 +204,26 @@ def test_the_cheaper_side_of_a_resonance_is_found_from_either(start, seed):
     best = min(optimize.brentq(excess, 50, 100), optimize.brentq(excess, 100, 200), key=lambda k: abs(k - 98))
     result = om.solve(Mount(), seed=seed)
     assert (result.status, result.design["stiffness"]) == ("solved", approx(best, rel=1e-3))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_wish_inside_an_island_of_failure(seed):
+    rng = np.random.default_rng(seed)
+    wish, scatter, radius = rng.normal(0, 0.4, 2), rng.uniform(0.15, 0.4, 2), rng.uniform(0.7, 2)
+
+    def shore(x, y):
+        return np.hypot(x, 1.5 * y) - radius + 0.3 * np.sin(x + y + seed)
+
+    class Detour(om.Problem):
+        place = om.Real(-5, 5, size=2)
+        real = om.Normal(place, scatter)
+        away = om.Minimize(np.sum((place - wish) ** 2))
+        clear = om.Chance(shore(real[0], real[1]) >= 0, beta=3.7)
+
+    # Blurring the island by the scatter gives the failure probability of every design on a grid.
+    step = 0.01
+    x, y = np.mgrid[-5:5:step, -5:5:step]
+    risk = ndimage.gaussian_filter(1.0 * (shore(x, y) < 0), scatter / step, truncate=6)
+    best = ((x - wish[0]) ** 2 + (y - wish[1]) ** 2)[risk <= norm.sf(3.7)].min()
+    result = om.solve(Detour(), seed=seed)
+    assert (result.status, result.objective) == ("solved", approx(best, rel=2e-2))

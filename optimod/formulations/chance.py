@@ -1,7 +1,8 @@
 """Deterministic stand-ins for chance constraints. Each asks a reliability index of each of its constraints."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -18,7 +19,7 @@ from .search import Block
 from .terms import Guarantee
 
 _NODES = 4096
-_MOST_POINTS = 5
+_MOST_POINTS = 16
 
 
 class StandIn(ABC):
@@ -37,6 +38,12 @@ class StandIn(ABC):
     def radii(self) -> Array:
         """The index asked of each mode."""
         return self.betas[self.modes.owners]
+
+    def copy(self) -> Self:
+        """A stand-in that stays as this one is now."""
+        twin = copy(self)
+        vars(twin).update({name: one.copy() for name, one in vars(self).items() if isinstance(one, np.ndarray)})
+        return twin
 
     def _block(self, mode: Any, margins: Array) -> Block:
         guarantee = self.guarantees[self.modes.owners[mode]]

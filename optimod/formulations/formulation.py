@@ -10,6 +10,8 @@ import numpy as np
 from ..arrays import Array, is_symbolic
 from ..programs.program import FEASIBLE, Program, Values
 from .box import Box
+from .chance import StandIn
+from .correction import Chances
 from .search import Block, Incumbent, Search
 from .slot import Slot
 
@@ -181,7 +183,7 @@ class Formulation:
 
     def settle(self, start: Array) -> Outcome:
         """Search globally, converge locally, and repeat if the estimates changed much on the way."""
-        best = None
+        best, learnt = None, self._stand_ins()
         for slot in self.slots:
             slot.coarsen(start)
         for _ in range(_ROUNDS):
@@ -193,16 +195,23 @@ class Formulation:
             settled = self._converge(found)
             if best and found.rank < best.rank and self.box.distance(settled.row, best.row) < 1e-3:
                 # The local solves leapt back to the known optimum, so the region that was found is still untried.
-                best = settled
+                best, learnt = settled, self._stand_ins()
                 continue
             if best and settled.rank >= best.rank:
+                for chances, stand_ins in learnt:
+                    chances.stand_ins = stand_ins
+                    chances.restart()
                 best = self._converge(self.solve(best.row, warm=True))
                 break
-            best, start = settled, settled.row
+            best, start, learnt = settled, settled.row, self._stand_ins()
             if (self.search.local and self.of_designs) or self._still_leads(found, settled):
                 break
         assert best is not None
         return self._polished(best) if self.of_designs else best
+
+    def _stand_ins(self) -> list[tuple[Chances, list[StandIn]]]:
+        """Copies of the stand-ins. Those fitted to another region could lead away from this one."""
+        return [(slot.chances, [one.copy() for one in slot.chances.stand_ins]) for slot in self.slots if slot.chances]
 
     def _still_leads(self, found: Outcome, settled: Outcome) -> bool:
         """Whether the way from a global search to its converged result was too short to let another optimum ahead."""
